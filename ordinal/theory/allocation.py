@@ -1,0 +1,103 @@
+"""The rate of false selection and the allocation that maximizes it (Sections 2 and 3)."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ordinal import _checks
+from ordinal._types import Floats
+from ordinal.theory.pairs import Pairs
+from ordinal.theory.populations import Population, stack_of
+from ordinal.theory.solver import solve
+from ordinal.theory.stack import Stack
+
+_NO_SHARE = 1e-40  # stands for a share of 0, so that G_j takes its limit
+
+
+class NoAllocationError(ValueError):
+    """Problem P has no solution for these populations."""
+
+
+@attrs.frozen(eq=False)
+class Allocation:
+    """The solution of problem P.
+
+    Attributes
+    ----------
+    proportions
+        p*, the share of the budget for each population, in the order given.
+    rate
+        h(p*): the chance of a false selection falls like exp(−rate × budget).
+    best
+        The index of the best population.
+    """
+
+    proportions: Floats
+    rate: float
+    best: int
+
+
+def pairs_of(stack: Stack) -> Pairs:
+    """The pairs formed by the one best population."""
+    best = int(stack.means.argmin())
+    gaps = stack.means - stack.means[best]
+    tied = np.flatnonzero(gaps == 0)
+    if len(tied) > 1:
+        raise NoAllocationError(
+            f"Populations {tied[0]} and {tied[1]} tie for best, so no allocation can tell them "
+            "apart. Leave one out, or gather more samples."
+        )
+    return Pairs(stack, best, gaps)
+
+
+def optimal_allocation(populations: Iterable[Population], *, maximize: bool = False) -> Allocation:
+    """Split a budget so that the chance of a false selection falls fastest (Theorem 1).
+
+    A rival whose range cannot overlap the best's gets a share of 0.
+
+    Raises
+    ------
+    ValueError
+        If two populations tie for best, or if no rival overlaps the best.
+    ArithmeticError
+        If the solver does not converge, as may happen with a faulty `LogMGF`.
+    """
+    pairs = pairs_of(stack_of(populations, maximize))
+    if not len(pairs.rivals):
+        raise NoAllocationError(
+            f"There is no overlap between population {pairs.best}, the best, and any rival, so a "
+            "false selection is impossible under every allocation. If these are samples, gather "
+            "more of them."
+        )
+    return Allocation(*solve(pairs), pairs.best)
+
+
+def pair_rates(
+    populations: Iterable[Population], proportions: ArrayLike, *, maximize: bool = False
+) -> Floats:
+    """G_j(p_b, p_j) of equation 5 for each population.
+
+    It is infinite for the best itself and for a rival that cannot overlap it, and 0 for a rival
+    that ties with it. ``proportions`` are scaled to add up to 1.
+    """
+    stack = stack_of(populations, maximize)
+    shares = _checks.shares(proportions, len(stack.means))
+    best = int(stack.means.argmin())
+    gaps = stack.means - stack.means[best]
+    rates = np.where(gaps == 0, 0, np.inf)
+    rates[best] = np.inf
+    pairs = Pairs(stack, best, np.where(gaps == 0, np.nan, gaps))
+    if len(pairs.rivals):
+        sizes = pairs.sides(shares)
+        found = pairs.meet(np.maximum(sizes, _NO_SHARE)).rate
+        rates[pairs.rivals] = np.where((sizes.min(axis=0) == 0) & (found < 1e-20), 0, found)
+    return rates
+
+
+def false_selection_rate(
+    populations: Iterable[Population], proportions: ArrayLike, *, maximize: bool = False
+) -> float:
+    """h(p) of equation 1: −log P(false selection) / n tends to it as the budget n grows."""
+    return float(pair_rates(populations, proportions, maximize=maximize).min())

@@ -1,0 +1,40 @@
+"""Bounds that hold at every sample size (Section 4)."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ordinal import _checks
+from ordinal.theory.allocation import false_selection_rate
+from ordinal.theory.populations import Population
+
+
+def false_selection_bound(
+    populations: Iterable[Population],
+    budget: float,
+    proportions: ArrayLike | None = None,
+    *,
+    maximize: bool = False,
+) -> float:
+    """Lemma 2: P(false selection) ≤ (d − 1) exp(−budget × h(p)), capped at 1.
+
+    ``proportions`` default to equal shares. The bound needs the true populations and shares fixed
+    in advance: with rates estimated from the same samples it does not hold.
+    """
+    members = list(populations)
+    shares = np.ones(len(members)) if proportions is None else proportions
+    rate = false_selection_rate(members, shares, maximize=maximize)
+    return min(1.0, (len(members) - 1) * math.exp(-_checks.positive("budget", budget) * rate))
+
+
+def required_samples(d: int, delta: float, alpha: float) -> int:
+    """The least total n of Proposition 1, to be spread equally over ``d`` designs.
+
+    For outputs in [0, 1], the chance of then choosing a design that is ``delta`` or more worse
+    than the best is at most ``alpha``.
+    """
+    d = _checks.whole("d", d, 2)
+    delta, alpha = _checks.probability("delta", delta), _checks.probability("alpha", alpha)
+    return math.ceil(d * math.log(alpha / (d - 1)) / math.log1p(-delta * delta))

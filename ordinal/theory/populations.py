@@ -1,0 +1,286 @@
+"""Populations: distributions known through their log-MGF Λ and rate function I (Section 2.1)."""
+
+import abc
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import attrs
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from ordinal import _checks
+from ordinal._types import Floats, Ints
+from ordinal.theory.atoms import Atoms
+from ordinal.theory.roots import increasing_root
+from ordinal.theory.stack import Kernel, Stack, Tilted, interleave, normal_stack, unlimited
+
+
+class Population(abc.ABC):
+    """A distribution with a ``mean``, a ``variance``, a log-MGF and a rate function."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def mean(self) -> float: ...
+
+    @classmethod
+    @abc.abstractmethod
+    def _stack(cls, members: Sequence[Self]) -> Stack:
+        """Evaluate several members of this family together."""
+
+    @property
+    def variance(self) -> float:
+        return float(self._stack([self]).variances[0])
+
+    def log_mgf(self, theta: ArrayLike, derivative: int = 0) -> Any:
+        """Λ(θ) = log E exp(θX), or its first or second derivative, at a number or an array.
+
+        Outside the domain of Λ the value is infinite.
+        """
+        if derivative not in (0, 1, 2):
+            raise ValueError(f"derivative must be 0, 1 or 2, not {derivative!r}.")
+        stack, given = self._stack([self]), np.asarray(theta, dtype=float)
+        outside = ((given <= -stack.domain[0, 0]) | (given >= stack.domain[1, 0])).ravel()
+        tilts = np.where(outside, 0, given.ravel())
+        with np.errstate(over="ignore", invalid="ignore"):
+            shift, variance, rate = stack.kernel(np.zeros(len(tilts), dtype=np.int64))(tilts)
+            slope = stack.means[0] + shift
+            value = (np.where(rate == np.inf, rate, tilts * slope - rate), slope, variance)
+        beyond = np.copysign(np.inf, given.ravel()) if derivative == 1 else np.inf
+        return np.where(outside, beyond, value[derivative]).reshape(given.shape)[()]
+
+    def rate(self, x: ArrayLike) -> Any:
+        """I(x) = sup (θx − Λ(θ)), at a number or an array. It is infinite outside the support."""
+        stack, given = self._stack([self]), np.asarray(x, dtype=float)
+        distance = given.ravel() - stack.means[0]
+        side = (distance > 0).astype(np.intp)
+        gaps, reach = np.abs(distance), stack.reach[side, 0]
+        inside = (gaps > 0) & np.isfinite(gaps) & within_reach(gaps, reach, abs(stack.means[0]))
+        rates = np.where(gaps > 0, np.inf, gaps)
+        if inside.any():
+            gaps = np.minimum(gaps, reach * ALMOST)[inside]
+            sign, limit = np.sign(distance[inside]), stack.domain[side[inside], 0]
+            kernel = stack.kernel(np.zeros(len(gaps), dtype=np.int64))
+
+            def residual(log_tilt: Floats) -> tuple[Floats, Floats]:
+                tilt = np.exp(log_tilt)
+                shift, variance, rate = kernel(sign * tilt)
+                rates[inside] = rate + tilt * (gaps - sign * shift)
+                return np.log(sign * shift / gaps), tilt * variance / (sign * shift)
+
+            guess = np.minimum(gaps / stack.variances[0], limit / 2)
+            increasing_root(residual, np.log(guess), 1e-12, high=np.log(limit))
+        return rates.reshape(given.shape)[()]
+
+
+# The edge of a support takes an infinite tilt. A point this near it takes a finite one.
+ALMOST = 1 - 1e-13
+
+
+def within_reach(gaps: Floats, reach: Floats, magnitude: Floats | float) -> Any:
+    """Whether ``gaps <= reach``, up to the rounding of numbers of the given magnitude."""
+    return (reach > 0) & (gaps <= reach * (1 + 1e-13) + 1e-15 * magnitude)
+
+
+def stack_of(populations: Iterable[Population], maximize: bool = False) -> Stack:
+    """Populations of any families as one stack, signed so that the smallest mean is best."""
+    members = list(populations)
+    _checks.design_count(len(members))
+    families: dict[type[Population], list[int]] = {}
+    for index, member in enumerate(members):
+        families.setdefault(type(member), []).append(index)
+    for family, rows in families.items():
+        if not issubclass(family, Population):
+            raise TypeError(
+                f"Population {rows[0]} is {members[rows[0]]!r}. Use Normal, Bernoulli, Poisson, "
+                "Exponential, Gamma, Empirical(samples) or LogMGF(function)."
+            )
+    stacks = [family._stack([members[i] for i in rows]) for family, rows in families.items()]
+    places = [np.array(rows) for rows in families.values()]
+    stack = stacks[0] if len(stacks) == 1 else interleave(stacks, places)
+    return stack.negated() if _checks.flag("maximize", maximize) else stack
+
+
+class Sampled(Population):
+    """A population that is also a sampler."""
+
+    @abc.abstractmethod
+    def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
+        """Draw one output, or an array of ``size``."""
+
+    @abc.abstractmethod
+    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+        """For each θ, the sum of n draws from the distribution reweighted by exp(θx)."""
+
+
+@attrs.frozen
+class Normal(Sampled):
+    """The normal distribution (Example 1)."""
+
+    mean: float = attrs.field(validator=_checks.by(_checks.finite))
+    sd: float = attrs.field(validator=_checks.by(_checks.positive))
+
+    def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
+        return rng.normal(self.mean, self.sd, size)
+
+    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+        return rng.normal(n * (self.mean + tilts * self.sd**2), self.sd * math.sqrt(n))
+
+    @classmethod
+    def _stack(cls, members: Sequence[Self]) -> Stack:
+        sds = np.array([member.sd for member in members])
+        return normal_stack(np.array([member.mean for member in members]), sds * sds)
+
+
+@attrs.frozen
+class Bernoulli(Sampled):
+    """1 with probability ``q``, otherwise 0 (Example 2)."""
+
+    q: float = attrs.field(validator=_checks.by(_checks.probability))
+
+    @property
+    def mean(self) -> float:
+        return self.q
+
+    def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
+        return 1.0 * (rng.random(size) < self.q)
+
+    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+        chances = scipy.special.expit(tilts + scipy.special.logit(self.q))
+        return rng.binomial(n, chances).astype(float)
+
+    @classmethod
+    def _stack(cls, members: Sequence[Self]) -> Stack:
+        q = np.array([member.q for member in members])
+        return Atoms([np.array([0.0, 1.0])] * len(q), list(np.array([1 - q, q]).T), q).stack()
+
+
+@attrs.frozen
+class Poisson(Sampled):
+    """The Poisson distribution."""
+
+    mean: float = attrs.field(validator=_checks.by(_checks.positive))
+
+    def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
+        return 1.0 * rng.poisson(self.mean, size)
+
+    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+        return rng.poisson(n * self.mean * np.exp(tilts)).astype(float)
+
+    @classmethod
+    def _stack(cls, members: Sequence[Self]) -> Stack:
+        means = np.array([member.mean for member in members])
+
+        def bind(rows: Ints) -> Kernel:
+            mean = means[rows]
+
+            def tilt(theta: Floats) -> Tilted:
+                shift, tilted_mean = mean * np.expm1(theta), mean * np.exp(theta)
+                rate = np.where(shift == np.inf, shift, theta * tilted_mean - shift)
+                return Tilted(shift, tilted_mean, rate)
+
+            return tilt
+
+        reach = np.array([means, np.full(len(means), np.inf)])
+        return Stack(means, means, reach, unlimited(len(means)), bind)
+
+
+def _gamma_stack(shapes: Floats, scales: Floats) -> Stack:
+    def bind(rows: Ints) -> Kernel:
+        shape, scale = shapes[rows], scales[rows]
+
+        def tilt(theta: Floats) -> Tilted:
+            stretch = 1 / (1 - scale * theta)
+            growth = scale * theta * stretch
+            rate = shape * (growth + np.log1p(-scale * theta))
+            return Tilted(shape * scale * growth, shape * (scale * stretch) ** 2, rate)
+
+        return tilt
+
+    means, endless = shapes * scales, np.full(len(shapes), np.inf)
+    reach = np.array([means * (1 - 1e-12), endless])  # 0 itself is out of reach: I(0) is infinite
+    return Stack(means, means * scales, reach, np.array([endless, 1 / scales]), bind)
+
+
+@attrs.frozen
+class Exponential(Sampled):
+    """The exponential distribution."""
+
+    mean: float = attrs.field(validator=_checks.by(_checks.positive))
+
+    def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
+        return rng.exponential(self.mean, size)
+
+    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+        return Gamma(1, self.mean)._tilted_sums(tilts, n, rng)
+
+    @classmethod
+    def _stack(cls, members: Sequence[Self]) -> Stack:
+        return _gamma_stack(np.ones(len(members)), np.array([member.mean for member in members]))
+
+
+@attrs.frozen
+class Gamma(Sampled):
+    """The gamma distribution. Λ is finite for θ < 1/scale."""
+
+    shape: float = attrs.field(validator=_checks.by(_checks.positive))
+    scale: float = attrs.field(validator=_checks.by(_checks.positive))
+
+    @property
+    def mean(self) -> float:
+        return self.shape * self.scale
+
+    def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
+        return rng.gamma(self.shape, self.scale, size)
+
+    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+        return rng.gamma(n * self.shape, self.scale / (1 - self.scale * tilts))
+
+    @classmethod
+    def _stack(cls, members: Sequence[Self]) -> Stack:
+        return _gamma_stack(*np.array([(member.shape, member.scale) for member in members]).T)
+
+
+class Empirical(Sampled):
+    """The distribution of ``samples``, as in Section 5: no smoothing and no approximation.
+
+    As a sampler it draws from the samples with replacement.
+    """
+
+    def __init__(self, samples: ArrayLike) -> None:
+        values = np.array(samples, dtype=float)
+        if values.ndim != 1 or not len(values):
+            raise ValueError(f"samples must be a flat, non-empty list, not shape {values.shape}.")
+        if not np.isfinite(values).all():
+            raise ValueError(f"samples must be finite: remove {values[~np.isfinite(values)][0]}.")
+        self._samples = values
+        self._points, repeats = np.unique(values, return_counts=True)
+        self._repeats = repeats.astype(float)
+        total = math.fsum((self._points * self._repeats).tolist())
+        self._mean = float(min(max(total / len(values), self._points[0]), self._points[-1]))
+
+    @property
+    def mean(self) -> float:
+        return self._mean
+
+    def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
+        return rng.choice(self._samples, size)
+
+    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+        sums = np.empty(len(tilts))
+        for tilt in np.unique(tilts):
+            chances = scipy.special.softmax(tilt * self._points + np.log(self._repeats))
+            rows = np.flatnonzero(tilts == tilt)
+            for part in np.array_split(rows, 1 + len(rows) * len(chances) // 2**20):
+                sums[part] = rng.multinomial(n, chances, len(part)) @ self._points
+        return sums
+
+    def __repr__(self) -> str:
+        return f"Empirical({len(self._samples)} samples, mean {self.mean:.6g})"
+
+    @classmethod
+    def _stack(cls, members: Sequence[Self]) -> Stack:
+        means = np.array([member.mean for member in members])
+        return Atoms([m._points for m in members], [m._repeats for m in members], means).stack()

@@ -1,0 +1,131 @@
+"""Problem P (Section 3), solved in the ratios r_j = p_j / p_b and the level z = h / p_b.
+
+Theorem 1 then reads: G_j(1, r_j) = z for every rival (8), and Σ I_b / I_j = 1 (7).
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from ordinal._types import Floats
+from ordinal.theory.pairs import Pairs
+from ordinal.theory.roots import increasing_root
+
+_NEWTON_STEPS = 30
+_ENDLESS = 1e20  # as a ratio of shares, this stands for infinity
+
+
+def solve(pairs: Pairs, tolerance: float = 1e-12) -> tuple[Floats, float]:
+    """The optimal proportions and their rate. Rivals that cannot overlap the best get 0."""
+    with np.errstate(all="ignore"):
+        ratios, level = by_newton(pairs, tolerance) or by_bracketing(pairs, tolerance)
+    proportions = np.zeros(pairs.designs)
+    proportions[pairs.rivals] = ratios
+    proportions[pairs.best] = 1
+    total = proportions.sum()
+    return proportions / total, float(level / total)
+
+
+def _gaussian_tilts(pairs: Pairs) -> tuple[Floats, float]:
+    """The solution for normal populations of the same means and variances (Example 1)."""
+    own, theirs = pairs.variances[0, 0], pairs.variances[1]
+    nearest = pairs.gaps.min()
+    stretch = (pairs.gaps / nearest) ** 2
+    offset, product = (stretch - 1) * own, own * theirs
+    # The nearest rival's σ_j²/r_j. Newton's method on Σ^(−1/2) climbs to it from below.
+    unknown = np.max((np.sqrt(product) - offset) / stretch)
+    for _ in range(_NEWTON_STEPS):
+        spread = stretch * unknown + offset
+        terms = product / (spread * spread)
+        total = terms.sum()
+        if total < 1.001:
+            break
+        unknown += total * (np.sqrt(total) - 1) / (terms * stretch / spread).sum()
+    pull = pairs.gaps / (own + spread)
+    return np.array([pull, pull * spread / theirs]), float(nearest**2 / (2 * (own + unknown)))
+
+
+def by_newton(pairs: Pairs, tolerance: float) -> tuple[Floats, float] | None:
+    """Newton's method in the logarithms of the tilts, or None if it does not converge.
+
+    The Jacobian is one 2 × 2 block a rival and a border for z, so a step takes O(d).
+    """
+    if not pairs.variances.all():
+        return None
+    tilts, level = _gaussian_tilts(pairs)
+    tilts = np.minimum(tilts, pairs.limits / 2)
+    # The last step is taken without a look at the result, and squares the error.
+    near_enough = math.sqrt(tolerance) / 10
+    for _ in range(_NEWTON_STEPS):
+        shift, variance, rate = pairs.tilt(tilts)
+        ratios, closed = tilts[0] / tilts[1], shift[0] + shift[1]
+        rival_part, terms = ratios * rate[1], rate[0] / rate[1]
+        pair_rate, balance = rate[0] + rival_part, terms.sum()
+        miss_gap, miss_level = np.log(closed / pairs.gaps), np.log(pair_rate / level)
+
+        slope = tilts * variance
+        curve = tilts * slope
+        a, b = slope / closed
+        c, d = (curve[0] + rival_part) / pair_rate, (ratios * curve[1] - rival_part) / pair_rate
+        determinant = a * d - b * c
+        fixed = np.array([b * miss_level - d * miss_gap, c * miss_gap - a * miss_level])
+        fixed /= determinant
+        per_level = np.array([-b, a]) / determinant
+        border = curve / rate * (terms / balance)
+        border[1] *= -1
+        rise = -(np.log(balance) + (border * fixed).sum()) / (border * per_level).sum()
+        step = fixed + per_level * rise
+
+        size = max(np.abs(step).max(), abs(rise))
+        if not size < np.inf:
+            return None
+        tilts = np.minimum(tilts * np.exp(step.clip(-1, 1)), (tilts + pairs.limits) / 2)
+        level *= math.exp(min(max(rise, -1), 1))
+        if size < near_enough:
+            return tilts[0] / tilts[1], level
+    return None
+
+
+def by_bracketing(pairs: Pairs, tolerance: float) -> tuple[Floats, float]:
+    """Nested monotone searches: slower, but sure, and right where Assumption 1 fails.
+
+    There an optimal share may be 0. A rival's is, if its bounded range alone holds G_j above z.
+    The best's is, if every rival's mean lies beyond the best's range and (7) cannot reach 1.
+    """
+    ones = np.ones(len(pairs.rivals))
+    least, even, most = (
+        pairs.meet(np.array([ones, ones * ratio])).rate for ratio in (1 / _ENDLESS, 1, _ENDLESS)
+    )
+    log_ratios, bound = np.zeros(len(ones)), math.log(_ENDLESS) + 1
+
+    def imbalance(log_level: float) -> float:
+        level = math.exp(log_level)
+        needed, terms = least < level, np.zeros(len(ones))
+
+        def residual(trial: Floats) -> tuple[Floats, Floats]:
+            rate, parts, _ = pairs.meet(np.array([ones, np.exp(trial)]), tolerance)
+            terms[:] = parts[0] / np.maximum(parts[1], 1e-300)
+            return np.where(needed, np.log(rate / level), 0), np.exp(trial) * parts[1] / rate
+
+        log_ratios[:] = increasing_root(residual, log_ratios.copy(), tolerance, -bound, bound)
+        return float(1 - 2 / (1 + terms[needed].sum()))
+
+    ceiling = math.log(most.min()) - 10 * tolerance
+    low = high = min(math.log(even.min()), ceiling)
+    while imbalance(low) > 0:
+        low, high = low - 1, low
+    stride = 1.0
+    while high < ceiling and imbalance(high) <= 0:
+        low, high, stride = high, min(high + stride, ceiling), 2 * stride
+    found = ceiling
+    if imbalance(high) > 0:
+        # Rounding can move a sign at an end of the bracket, so the ends are given, not recomputed.
+        ends = {low: -1.0, high: 1.0}
+        found = scipy.optimize.brentq(
+            lambda x: ends.get(x) or imbalance(x), low, high, xtol=tolerance / 10, maxiter=500
+        )
+        imbalance(found)
+    level = math.exp(found)
+    # The search may end on a jump of (7), just past the level at which a rival is first needed.
+    return np.where(least < level * (1 - 5 * tolerance), np.exp(log_ratios), 0), level
