@@ -1,0 +1,1 @@
+"""Policies: estimates in, the split of the next round out."""

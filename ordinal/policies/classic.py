@@ -1,0 +1,66 @@
+"""Policies that steer the counts towards given or Gaussian proportions."""
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ordinal import _checks
+from ordinal._types import Floats, Ints
+from ordinal.estimates import Estimates
+from ordinal.policies.base import zone
+from ordinal.stopping.base import Assessment
+
+
+def most_starving_first(counts: Ints, proportions: Floats, size: int) -> Floats:
+    """Shares of a round that level the largest shortfalls from ``proportions``."""
+    shortfalls = proportions * (counts.sum() + size) - counts
+    levels = (np.sort(shortfalls)[::-1].cumsum() - size) / np.arange(1, len(counts) + 1)
+    return np.asarray(np.maximum(shortfalls - levels.max(), 0) / size)
+
+
+@attrs.frozen
+class Equal:
+    """The same number of replications for every design."""
+
+    def allocate(self, estimates: Estimates, size: int, assessment: Assessment | None) -> Floats:
+        designs = len(estimates.counts)
+        return most_starving_first(estimates.counts, np.full(designs, 1 / designs), size)
+
+
+def _as_shares(proportions: ArrayLike) -> tuple[float, ...]:
+    return tuple(_checks.shares(proportions).tolist())
+
+
+@attrs.frozen
+class Fixed:
+    """Given proportions, one a design. They are scaled to add up to 1."""
+
+    proportions: tuple[float, ...] = attrs.field(converter=_as_shares)
+
+    def allocate(self, estimates: Estimates, size: int, assessment: Assessment | None) -> Floats:
+        return most_starving_first(estimates.counts, np.array(self.proportions), size)
+
+
+@attrs.frozen
+class OCBA:
+    """The optimal computing budget allocation of Chen et al. (2000), as in Example 1.
+
+    A design with no spread so far is given the mean variance. Under a stopping rule, each gap is
+    widened by the rule's delta and the variances are the smoothed ones that the rule uses, or a tie
+    or a starved design could keep it from ever passing.
+    """
+
+    def allocate(self, estimates: Estimates, size: int, assessment: Assessment | None) -> Floats:
+        if not estimates._varies:
+            return Equal().allocate(estimates, size, assessment)
+        counts, leader = estimates.counts, estimates.leader
+        variances = estimates._atoms.variances * (counts / (counts - 1))
+        variances[variances == 0] = variances.mean()
+        if assessment is not None:
+            variances = estimates.variances
+        gaps = estimates._gaps(zone(assessment))
+        weights = variances / gaps / gaps
+        weights[leader] = 0
+        weights /= weights.max()
+        weights[leader] = np.sqrt((weights * weights * (variances[leader] / variances)).sum())
+        return most_starving_first(counts, weights / weights.sum(), size)

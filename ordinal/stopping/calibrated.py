@@ -1,0 +1,104 @@
+"""The indifference-zone rule for outputs of unknown range. docs/method.md explains each term.
+
+No such rule can be proved, so the constants here are calibrated by simulation.
+"""
+
+import math
+
+import numpy as np
+
+from ordinal._types import Floats
+from ordinal.estimates import Estimates
+from ordinal.stopping.base import Assessment
+
+_SKEW_WEIGHT = 0.8
+_LOOKS_WEIGHT = 1.0
+# Replications that the leading designs must hold at alpha = 0.05, by their kurtosis. The line is
+# steep at first, as small samples understate kurtosis. It ends, or a sample of infinite variance
+# would never be enough.
+_KURTOSES = (3, 9, 500)
+_LEAST_SAMPLES = (60, 360, 10_000)
+_RAREST_EVENT = 0.01
+_MOST_WITHOUT_SPREAD = 100_000
+
+
+def assess(estimates: Estimates, delta: float, alpha: float) -> Assessment:
+    if not estimates._varies:
+        return _assess_constants(estimates, delta, alpha)
+    level = -math.log(alpha)
+    evidence = _evidence(estimates, delta, level)
+    evidence[estimates.leader] = np.inf
+    weakest = evidence.min()
+    combined = weakest - math.log(np.exp(weakest - evidence).sum())
+    threshold = level + math.log1p(level) / 2
+
+    # The cheapest way to pass gives each rival a part of alpha in proportion to its count.
+    counts = estimates.counts
+    needed = threshold + np.log((counts.sum() - counts[estimates.leader]) / counts)
+
+    leading = estimates._leading
+    least = float(np.interp(estimates._kurtosis, _KURTOSES, _LEAST_SAMPLES))
+    least *= max(level / math.log(20), 0.75)
+    held, request = counts[leading].sum(), None
+    if combined >= threshold and held < least:
+        request = np.zeros_like(counts)
+        request[leading] = math.ceil((least - held) / len(leading))
+    return Assessment(
+        max(0.0, min(combined / threshold, held / least)),
+        guarantee="calibrated",
+        delta=delta,
+        alpha=alpha,
+        evidence=evidence,
+        needed=needed,
+        request=request,
+    )
+
+
+def _evidence(estimates: Estimates, delta: float, level: float) -> Floats:
+    """About −log of the chance of so large a lead, were a rival ``delta`` better."""
+    leader, counts = estimates.leader, estimates.counts
+    noise = estimates.variances / counts
+    variance = noise + noise[leader]
+    theirs, ours = noise / variance, noise[leader] / variance
+    score = estimates._gaps(delta) / np.sqrt(variance)
+
+    # Skew that could hide the leader's bad outputs, or a rival's good ones, widens the variance.
+    atoms = estimates._atoms
+    third = atoms.standard_moment(3)
+    skew = third * (atoms.variances / estimates.variances) ** 1.5 / np.sqrt(counts)
+    lean = np.maximum(skew[leader] * ours**1.5 - skew * theirs**1.5, 0)
+    squared = score * score / (1 + _SKEW_WEIGHT * lean * score)
+
+    # Heavy tails cost degrees of freedom. A side is spared the kurtosis that its skew explains, if
+    # the outputs it has yet to show would only widen the lead.
+    kurtosis, skewness = estimates._kurtosis, estimates._pooled(third, 3)
+    spared = max(kurtosis - 1.5 * skewness**2, 3)
+    our_kurtosis, their_kurtosis = (kurtosis, spared) if skewness > 0 else (spared, kurtosis)
+    welch = 2 / (
+        ours * ours * (our_kurtosis - 1) / (counts[leader] - 1)
+        + theirs * theirs * (their_kurtosis - 1) / (counts - 1)
+    )
+    exponent = welch / 2 * np.log1p(squared / welch)
+    # While δ is small beside the noise, many looks remain, and each is a chance to err.
+    looks = np.log1p(np.maximum(np.log(2 * level * variance) - 2 * math.log(delta), 0))
+    return np.asarray(exponent + np.log1p(exponent) / 2 - _LOOKS_WEIGHT * looks)
+
+
+def _assess_constants(estimates: Estimates, delta: float, alpha: float) -> Assessment:
+    """No output has varied. Sample until all but a rare event would have shown itself."""
+    rarest = _RAREST_EVENT
+    if np.isin(np.abs(estimates.means), (0, 1)).all():
+        rarest = min(rarest, delta)  # these may be indicators, and delta a probability
+    least = min(math.ceil(-math.log(alpha) / rarest), _MOST_WITHOUT_SPREAD)
+    held = int(estimates.counts.min())
+    return Assessment(
+        held / least,
+        guarantee="calibrated",
+        delta=delta,
+        alpha=alpha,
+        request=np.maximum(least - estimates.counts, 0),
+        note=(
+            "No design's output ever varied. The run cannot know about an event rarer than about "
+            f"1 in {max(held / -math.log(alpha), 1):,.0f} replications."
+        ),
+    )
