@@ -1,0 +1,51 @@
+"""The exceptions and the warning that users may catch."""
+
+from typing import TYPE_CHECKING, Any
+
+from ordinal._types import Name
+
+if TYPE_CHECKING:
+    from ordinal.result import Result
+
+
+class SamplerError(RuntimeError):
+    """A replication failed. The original exception, if there is one, is ``__cause__``.
+
+    Attributes
+    ----------
+    design, replication
+        The design's name, and the replication's number, counted from 0.
+    result
+        All that was gathered before the failure.
+    """
+
+    def __init__(self, message: str, design: Name, replication: int, result: "Result") -> None:
+        super().__init__(message)
+        self.design, self.replication, self.result = design, replication, result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.args[0], self.design, self.replication, self.result)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended the run. ``result`` holds all that was gathered."""
+
+    def __init__(self, result: "Result") -> None:
+        super().__init__(f"Stopped after {result.total:,} replications, which are in .result.")
+        self.result = result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.result,)
+
+
+class CheckpointError(ValueError):
+    """A checkpoint cannot be read, continued or written.
+
+    If that ends a run under way, ``result`` holds all that was gathered, stored or not.
+    """
+
+    result: "Result | None" = None
+
+
+class ReliabilityWarning(UserWarning):
+    """The outputs give a reason to doubt the result."""

@@ -1,0 +1,1 @@
+"""Running replications: streams, samplers and workers."""

@@ -1,0 +1,74 @@
+"""SimPy models as samplers."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+import simpy
+
+from ordinal import _checks
+
+
+class SimPyModel:
+    """A sampler that builds a SimPy model in a fresh environment for each replication.
+
+    Parameters
+    ----------
+    build
+        Called as ``build(env, rng, **params)``. Either it starts processes and returns a function
+        that reads the output after the run, or it is itself a process that returns the output.
+    until
+        The simulated time at which the run ends. Without it, the run ends when no event is left,
+        or when ``build``, if it is a process, returns.
+    **params
+        What sets this design apart.
+    """
+
+    def __init__(
+        self, build: Callable[..., Any], until: float | None = None, **params: Any
+    ) -> None:
+        if not callable(build):
+            raise TypeError(f"build must be a function of (env, rng, ...), not {build!r}.")
+        try:
+            inspect.signature(build).bind(None, None, **params)
+        except TypeError as error:
+            call = ", ".join(["env", "rng", *(f"{key}=..." for key in params)])
+            raise TypeError(
+                f"SimPyModel cannot call {build!r} as build({call}): {error}."
+            ) from None
+        self._build, self._params = build, params
+        self._until = None if until is None else _checks.positive("until", until)
+
+    def __call__(self, rng: np.random.Generator) -> Any:
+        env = simpy.Environment()
+        built = self._build(env, rng, **self._params)
+        if inspect.isgenerator(built):
+            built = env.process(cast("Any", built))
+        if isinstance(built, simpy.Process):
+            return self._finish(env, built)
+        if not callable(built):
+            raise TypeError(
+                f"build returned {built!r}. It must return a function that reads the output after "
+                "the run, such as lambda: sum(waits), or be a process that returns the output"
+            )
+        env.run(until=self._until)
+        return built()
+
+    def _finish(self, env: simpy.Environment, process: simpy.Process) -> Any:
+        last = np.finfo(float).max if self._until is None else self._until
+        while process.is_alive and env.peek() <= last:
+            env.step()
+        if process.is_alive:
+            raise RuntimeError(
+                f"the model's process had not returned by time {env.now:g}. Raise or remove "
+                "until, or look for an event that it waits for in vain"
+            )
+        if not process.ok:
+            raise cast(BaseException, process.value)
+        return process.value
+
+    def __repr__(self) -> str:
+        params = "".join(f", {key}={value!r}" for key, value in self._params.items())
+        name = getattr(self._build, "__name__", self._build)
+        return f"SimPyModel({name}, until={self._until}{params})"

@@ -1,0 +1,50 @@
+"""The randomness of one replication, which depends on the seed, the design and its number alone.
+
+Stored runs are resumed on these streams, so none of them may ever change.
+"""
+
+import hashlib
+import random
+from functools import lru_cache
+
+import numpy as np
+
+_WORD = (1 << 32) - 1
+
+
+def generator(seed: int, design: int, replication: int) -> np.random.Generator:
+    sequence = np.random.SeedSequence(seed, spawn_key=(design, replication))
+    return np.random.Generator(np.random.PCG64(sequence))
+
+
+def seed_globals(seed: int, design: int, replication: int) -> None:
+    """Seed `random` and `numpy.random`, apart from each other and from `generator`."""
+    digest = hashlib.blake2b(b"%d %d %d" % (seed, design, replication), digest_size=32).digest()
+    random.seed(int.from_bytes(digest[:16]))
+    np.random.seed(np.frombuffer(digest, "<u4", offset=16))
+
+
+@lru_cache(maxsize=8)
+def _multipliers(seed: int) -> list[int]:
+    return [int(word) | 1 for word in np.random.SeedSequence(seed).generate_state(4)]
+
+
+def integer_seed(seed: int, design: int, replication: int, designs: int) -> int:
+    """An integer from 1 to 2³² − 1 that no other replication of the experiment gets.
+
+    The replications are numbered from 1, and the number is scrambled by odd multiplications and
+    xor-shifts, each of which is one-to-one and leaves 0 in place.
+    """
+    if design < 1 << 10 and replication < 1 << 21:
+        number = 1 + (design << 21 | replication)  # the same whatever the number of designs
+    else:
+        number = 1 + (1 << 31) + replication * designs + design
+    if number > _WORD:
+        raise OverflowError(
+            f"Replication {replication:,} of one of {designs:,} designs has no distinct 32-bit "
+            "seed left. Use a sampler that takes rng."
+        )
+    for multiplier in _multipliers(seed):
+        number = number * multiplier & _WORD
+        number ^= number >> 15
+    return number
