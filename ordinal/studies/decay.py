@@ -1,0 +1,182 @@
+"""The chance of a false selection itself, however small, and its decay (equation 1)."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias
+
+import attrs
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from ordinal import _checks
+from ordinal._types import Floats, Ints, Seed
+from ordinal.export import Table
+from ordinal.settings import checked_seed
+from ordinal.studies.study import Study, increasing
+from ordinal.theory.allocation import false_selection_rate, optimal_allocation, pairs_of
+from ordinal.theory.pairs import Pairs
+from ordinal.theory.populations import Bernoulli, Normal, Population, Sampled, stack_of
+
+Method: TypeAlias = Literal["auto", "exact", "importance"]
+
+
+@attrs.frozen
+class Probability:
+    """A probability, kept as its logarithm. ``relative_error`` is 0 if it is exact."""
+
+    log: float
+    relative_error: float
+
+    @property
+    def value(self) -> float:
+        return math.exp(self.log)
+
+
+def false_selection_probability(
+    populations: Iterable[Population],
+    counts: Iterable[float],
+    *,
+    maximize: bool = False,
+    method: Method = "auto",
+    runs: int = 20_000,
+    rng: Seed = None,
+) -> Probability:
+    """P(FS): the chance that some rival's sample mean ties with or beats the best's.
+
+    ``counts`` are the designs' fixed sample sizes. ``method="exact"`` sums binomial terms, for
+    `Bernoulli` populations only. ``"importance"`` draws ``runs`` experiments under the tilts at
+    which the best meets each rival. ``"auto"`` is exact where it can be.
+    """
+    members = list(populations)
+    pairs = pairs_of(stack_of(members, maximize))
+    sizes = np.array([_checks.whole("a count", count) for count in counts])
+    if len(sizes) != len(members):
+        raise ValueError(
+            f"There are {len(sizes)} counts for {len(members)} designs. Give one each."
+        )
+    if method not in ("auto", "exact", "importance"):
+        raise ValueError(f'method must be "auto", "exact" or "importance", not {method!r}.')
+    chances = [member.q for member in members if isinstance(member, Bernoulli)]
+    if method != "importance" and len(chances) == len(members):
+        return _exact(1 - np.array(chances) if maximize else np.array(chances), sizes, pairs.best)
+    sampled = [member for member in members if isinstance(member, Sampled)]
+    if method == "exact" or len(sampled) < len(members):
+        raise ValueError(
+            f"method={method!r} cannot serve these populations. Exact sums need Bernoulli ones, "
+            "and importance sampling any but LogMGF."
+        )
+    stream = np.random.default_rng(checked_seed(rng))
+    return _importance(sampled, sizes, pairs, maximize, _checks.whole("runs", runs, 2), stream)
+
+
+def _exact(chances: Floats, sizes: Ints, best: int) -> Probability:
+    """Sum over the best's total, and over which rival is the first to be no larger."""
+    logs = [
+        scipy.stats.binom.logpmf(np.arange(n + 1), n, q)
+        for n, q in zip(sizes, chances, strict=True)
+    ]
+    none_yet, terms = logs[best], []
+    for rival in np.delete(np.arange(len(sizes)), best):
+        most = np.arange(sizes[best] + 1) * sizes[rival] // sizes[best]
+        terms.append(none_yet + np.logaddexp.accumulate(logs[rival])[most])
+        at_least = np.logaddexp.accumulate(logs[rival][::-1])[::-1]
+        none_yet = none_yet + np.append(at_least, -np.inf)[most + 1]
+    return Probability(min(float(scipy.special.logsumexp(terms)), 0.0), 0.0)
+
+
+def _importance(
+    members: Sequence[Sampled],
+    sizes: Ints,
+    pairs: Pairs,
+    maximize: bool,
+    runs: int,
+    rng: np.random.Generator,
+) -> Probability:
+    """Each run tilts the best and one rival, chosen at random, and is weighted by the mixture."""
+    best, rivals, sign = pairs.best, pairs.rivals, -1 if maximize else 1
+    if not len(rivals):
+        return Probability(-math.inf, 0.0)
+    up, down = sign * pairs.meet(pairs.sides(sizes.astype(float))).tilts
+    chosen = rng.integers(len(rivals), size=runs)
+    ours = members[best]._tilted_sums(up[chosen], sizes[best], rng)
+    false, log_mixture = np.zeros(runs, dtype=bool), np.full(runs, -np.inf)
+    for k, rival in enumerate(rivals):
+        theirs = members[rival]._tilted_sums(-down[k] * (chosen == k), sizes[rival], rng)
+        false |= sign * (ours * sizes[rival] - theirs * sizes[best]) >= 0
+        log_ratio = up[k] * ours - sizes[best] * members[best].log_mgf(up[k])
+        log_ratio -= down[k] * theirs + sizes[rival] * members[rival].log_mgf(-down[k])
+        log_mixture = np.logaddexp(log_mixture, log_ratio - math.log(len(rivals)))
+    if not false.any():
+        return Probability(-math.inf, math.inf)
+    top = -log_mixture[false].min()
+    weights = np.exp(np.where(false, -log_mixture - top, -np.inf))
+    error = weights.std(ddof=1) / weights.mean() / math.sqrt(runs)
+    return Probability(float(top + np.log(weights.mean())), float(error))
+
+
+@attrs.frozen(eq=False, repr=False)
+class Decay(Study):
+    """P(FS) at each budget, by allocation, and each allocation's limit h(p) of −log P(FS) / n."""
+
+    budgets: Ints
+    probabilities: Mapping[str, Sequence[Probability]]
+    rates: Mapping[str, float]
+    seed: int
+
+    def decay(self, allocation: str) -> Floats:
+        """−log P(FS) / n at each budget."""
+        return np.asarray([-each.log for each in self.probabilities[allocation]] / self.budgets)
+
+    def _table(self) -> Table:
+        found = [each for series in self.probabilities.values() for each in series]
+        return {
+            "allocation": [name for name in self.rates for _ in self.budgets],
+            "n": np.tile(self.budgets, len(self.rates)),
+            "probability": [each.value for each in found],
+            "relative_error": [each.relative_error for each in found],
+            "decay": np.concatenate([self.decay(name) for name in self.rates]),
+            "rate": np.repeat(list(self.rates.values()), len(self.budgets)),
+        }
+
+
+def error_decay(
+    populations: Iterable[Population],
+    budgets: Iterable[float] | None = None,
+    *,
+    allocations: Mapping[str, ArrayLike] | None = None,
+    maximize: bool = False,
+    method: Method = "auto",
+    runs: int = 20_000,
+    rng: Seed = None,
+) -> Decay:
+    """Equation 1: −log P(FS) / n tends to h(p).
+
+    The default ``allocations`` are the optimal, the Gaussian and the equal one, and the default
+    ``budgets`` take the optimal one's P(FS) below 1e-40. Counts are rounded, and at least 1. The
+    other arguments are those of `false_selection_probability`.
+    """
+    members = list(populations)
+    optimum = optimal_allocation(members, maximize=maximize)
+    if allocations is None:
+        # A constant is a normal with a negligible spread.
+        least = 1e-18 * max(each.variance for each in members)
+        normals = [Normal(each.mean, math.sqrt(max(each.variance, least))) for each in members]
+        allocations = {
+            "optimal": optimum.proportions,
+            "gaussian": optimal_allocation(normals, maximize=maximize).proportions,
+            "equal": np.ones(len(members)),
+        }
+    if budgets is None:
+        budgets = np.ceil(np.array([2, 5, 10, 20, 50, 100]) * max(1 / optimum.rate, len(members)))
+    totals, seed = increasing("budgets", budgets), checked_seed(rng)
+    options: dict[str, Any] = {"maximize": maximize, "method": method, "runs": runs}
+    stream, probabilities, rates = np.random.default_rng(seed), {}, {}
+    for name, proportions in allocations.items():
+        shares = _checks.shares(proportions, len(members))
+        rates[name] = false_selection_rate(members, shares, maximize=maximize)
+        probabilities[name] = [
+            false_selection_probability(members, counts, rng=stream, **options)
+            for counts in np.maximum(np.rint(np.outer(totals, shares)), 1)
+        ]
+    return Decay(totals, probabilities, rates, seed)

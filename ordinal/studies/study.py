@@ -1,0 +1,43 @@
+"""What the results of all studies share."""
+
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ordinal import _checks, layout
+from ordinal._types import Ints
+from ordinal.export import Exportable
+
+
+def increasing(name: str, values: Iterable[float]) -> Ints:
+    sizes = np.unique([_checks.whole(f"each of {name}", value, 2) for value in values])
+    if not len(sizes):
+        raise ValueError(f"{name} is empty. Give a list such as [100, 1000, 10_000].")
+    return sizes
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return f"{float(value):,.0f}" if 1000 <= abs(float(value)) < 1e12 else f"{value:.4g}"
+    return layout.one_line(value)
+
+
+class Study(Exportable):
+    """Prints as its table, in a terminal or a notebook."""
+
+    __slots__ = ()
+
+    def _heading(self) -> list[str]:
+        return []
+
+    def _rows(self) -> list[list[str]]:
+        table = self._table()
+        return [list(table), *(list(map(_cell, row)) for row in zip(*table.values(), strict=True))]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._heading(), layout.text_table(self._rows())])
+
+    def _repr_html_(self) -> str:
+        return layout.html_table(self._rows(), self._heading(), [])

@@ -1,0 +1,49 @@
+"""Outputs drawn once and played to several methods."""
+
+import math
+
+import numpy as np
+
+from ordinal._types import Floats
+from ordinal.outputs import Batch, Span
+from ordinal.rounds import Rounds
+from ordinal.running.models import Models
+from ordinal.running.samplers import Sampler
+
+_FIRST_BLOCK = 256
+
+
+class Tape:
+    """Vectorized samplers are drawn ahead, in blocks that double, as a study's draws are cheap."""
+
+    def __init__(self, samplers: list[Sampler], seed: int) -> None:
+        self._models = Models(samplers, seed)
+        self._outputs = [np.empty(0)] * len(samplers)
+        self.rewind()
+
+    def rewind(self) -> None:
+        self.used = [0] * len(self._outputs)
+
+    def draw(self, design: int, size: int) -> Floats:
+        start, stop = self.used[design], self.used[design] + size
+        while (held := len(self._outputs[design])) < stop:
+            end = max(2 * held, _FIRST_BLOCK) if self._models.samplers[design].block else stop
+            batch, fault, _ = self._models.run(Span(design, held, end), math.inf)
+            if fault is not None:
+                assert fault.cause is not None
+                raise fault.cause
+            self._outputs[design] = np.concatenate([self._outputs[design], batch.values])
+        self.used[design] = stop
+        return self._outputs[design][start:stop]
+
+    def play(self, rounds: Rounds) -> Rounds:
+        """Feed an experiment until it ends."""
+        while not rounds.done:
+            for design, size in enumerate(rounds.outstanding().tolist()):
+                if size:
+                    batch = Batch(design, self.used[design], self.draw(design, size))
+                    if outside := rounds.settings.out_of_bounds(batch.values):
+                        raise ValueError(f"In a study, {outside[1]}.")
+                    rounds.add(batch)
+            rounds.advance()
+        return rounds
