@@ -1,0 +1,35 @@
+"""Run sections of the benchmark and print their tables as Markdown."""
+
+import argparse
+
+from benchmarks import ablation, selection
+from benchmarks.harness import Plan
+
+SECTIONS = {
+    "budget": selection.budget,
+    "sim-tools": selection.outside,
+    "stopping": selection.stopping,
+    "levels": selection.levels,
+    "fresh": selection.fresh,
+    "proved": selection.proved,
+    "policy-ablation": ablation.policy,
+    "rule-ablation": ablation.rule,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"all, or some of: {', '.join(SECTIONS)}")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that all runs")
+    parser.add_argument("--seed", type=int, default=2004, help="tune on another than the default")
+    parser.add_argument("--workers", type=int, default=-1)
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"no section is called {', '.join(unknown)}; see --help")
+    for name in options.sections or SECTIONS:
+        print(f"\n## {name}\n\n{SECTIONS[name].__doc__}")
+        SECTIONS[name](Plan(options.seed, options.workers, options.quick))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""What each safeguard is worth: the same runs with one taken away."""
+
+from typing import Any
+from unittest import mock
+
+import attrs
+
+from benchmarks.harness import Plan, header, percent, row
+from benchmarks.problems import FRESH, HIDDEN_GAIN, HOSTILE, REFERENCE
+from ordinal import IndifferenceZone, LargeDeviations
+
+POLICY, RULE = "ordinal.policies.large_deviations", "ordinal.stopping.calibrated"
+
+
+@attrs.frozen
+class _Patched:
+    """A policy or a rule, run with some of a module's constants changed."""
+
+    inner: Any
+    module: str
+    constants: dict[str, Any]
+
+    def _call(self, method: str, *args: Any) -> Any:
+        with mock.patch.multiple(self.module, **self.constants):
+            return getattr(self.inner, method)(*args)
+
+
+class PatchedPolicy(_Patched):
+    def allocate(self, *args: Any) -> Any:
+        return self._call("allocate", *args)
+
+
+class PatchedRule(_Patched):
+    def assess(self, *args: Any) -> Any:
+        return self._call("assess", *args)
+
+
+def policy(plan: Plan) -> None:
+    """Share of runs that miss the best on a fixed budget, in percent."""
+    methods = {
+        "default": LargeDeviations(),
+        "no smoothing": LargeDeviations(smoothing=False),
+        "no top-up": LargeDeviations(top_up=False),
+        "no log n term": PatchedPolicy(LargeDeviations(), POLICY, {"_REVISIT": 0}),
+        "no floor": LargeDeviations(floor=0),
+        "normal log-MGFs": LargeDeviations(empirical=False),
+    }
+    plain = {"plain": LargeDeviations(smoothing=False, top_up=False, floor=0)}
+    names = ("normal_slippage", "paper_example_2", "rare_event_max", "rare_loss_min")
+    header("problem", *methods, "plain plug-in")
+    for name, problem in {**{n: REFERENCE[n] for n in names}, "hidden_gain": HIDDEN_GAIN}.items():
+        found = plan.compare(name, problem, methods, 2000, budget=problem.budget)
+        bare = plan.compare(name, problem, plain, 200, budget=problem.budget)
+        row(name, *map(percent, found.methods.values()), percent(bare["plain"]))
+
+
+def rule(plan: Plan) -> None:
+    """Share of choices δ or more worse at α = 0.05, in percent, and mean replications."""
+    labels = ("default", "no charge for looks", "no least sample", "no skew term", "no growth cap")
+    names = ("fine_zone_pair", "rare_loss_pair", "rare_event_max", "normal_slippage_50")
+    problems = {name: REFERENCE[name] for name in names}
+    problems.update(two_modes=FRESH["two_modes"], lognormal_best=HOSTILE["lognormal_best"])
+    header("problem", *labels)
+    for name, problem in problems.items():
+        zone = IndifferenceZone(problem.delta)
+        uncapped = PatchedPolicy(LargeDeviations(), POLICY, {"_MOST_GROWTH_WITH_RULE": 100})
+        variants = (
+            zone,
+            PatchedRule(zone, RULE, {"_LOOKS_WEIGHT": 0}),
+            PatchedRule(zone, RULE, {"_LEAST_SAMPLES": (1, 1, 1)}),
+            PatchedRule(zone, RULE, {"_SKEW_WEIGHT": 0}),
+            {"stop": zone, "policy": uncapped},
+        )
+        methods = dict(zip(labels, variants, strict=True))
+        found = plan.compare(name, problem, methods, 1000, delta=problem.delta)
+        row(name, *(f"{percent(x)} / {x.replications:,.0f}" for x in found.methods.values()))

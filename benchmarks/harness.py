@@ -1,0 +1,65 @@
+"""What all sections of the benchmark share."""
+
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from benchmarks.problems import Problem
+from ordinal.studies import compare
+
+
+@attrs.frozen
+class Plan:
+    seed: int
+    workers: int
+    quick: bool
+
+    def runs(self, full: int, problem: Problem) -> int:
+        runs = full // 4 if len(problem.means) >= 50 else full
+        return max(min(runs // 200, 20), 4) if self.quick else runs
+
+    def seed_for(self, name: str) -> int:
+        return self.seed << 32 | zlib.crc32(name.encode())
+
+    def compare(
+        self, name: str, problem: Problem, methods: Mapping[str, Any], runs: int, **options: Any
+    ) -> Any:
+        return compare(
+            problem.samplers,
+            methods,
+            means=problem.means,
+            maximize=problem.maximize,
+            runs=self.runs(runs, problem),
+            workers=self.workers,
+            rng=self.seed_for(name),
+            **options,
+        )
+
+
+def row(*cells: Any) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    row("---", *["---:"] * (len(cells) - 1))
+
+
+def percent(found: Any, interval: bool = False) -> str:
+    low, high = found.error_interval
+    span = f" ({100 * low:.2f} to {100 * high:.2f})" if interval else ""
+    return f"{100 * found.error:.2f}{span}"
+
+
+def ratio(above: float, below: float) -> float:
+    return above / below if below else np.nan
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    """NaN if a ratio is 0 or undefined, as it will be when the runs are too few."""
+    array = np.array(list(values))
+    return float(np.exp(np.log(array).mean())) if len(array) and (array > 0).all() else np.nan
