@@ -9,11 +9,12 @@ from ordinal._types import Floats, Ints
 from ordinal.theory.atoms import Atoms, compress
 from ordinal.theory.pairs import Pairs
 from ordinal.theory.solver import solve
-from ordinal.theory.stack import Stack, normal_stack
+from ordinal.theory.stack import normal_stack
 
 _MOST_ATOMS = 256  # a design's outputs are compressed when they take more points than this
 _PRIOR_WEIGHT = 3.5  # replications' worth of the pooled variance, per unit of kurtosis
 _CREDIT = 0.9  # the part of a design's own variance that counts towards the pooled one
+_OWN_PART = 0.01  # a design far noisier than the leaders is smoothed on its own scale
 _OWN_STREAMS = 1 << 31  # spawn keys from here up are the driver's, not a replication's
 
 
@@ -79,6 +80,7 @@ class Estimates:
     def __init__(self, summary: Summary, samples: Callable[[int], Floats], maximize: bool) -> None:
         self._atoms = atoms = summary.atoms()
         self._samples, self._seed = samples, summary.seed
+        self._paired: dict[tuple[float, bool, bool], Pairs] = {}
         self.maximize = maximize
         self.counts: Ints = summary.counts.copy()
         self.means: Floats = atoms.means
@@ -92,6 +94,7 @@ class Estimates:
         self._kurtosis = max(self._pooled(atoms.standard_moment(4), 4), 3) if self._varies else 3
         prior = _PRIOR_WEIGHT * self._kurtosis
         missing = pooled - _CREDIT * np.minimum(pooled, atoms.variances)
+        missing = np.maximum(missing, _OWN_PART * atoms.variances)
         self._added = prior * missing / (self.counts + prior)
         self.variances: Floats = atoms.variances * (self.counts / (self.counts - 1)) + self._added
         for array in (self.counts, self.means, self.variances):
@@ -118,25 +121,24 @@ class Estimates:
         tied = np.count_nonzero(gaps == 0) > 1
         if not self._varies:
             return np.full(len(gaps), 1 / len(gaps)), 0.0 if tied else np.inf
-        proportions, rate = solve(self._pairs(self._stack()), 1e-7)
+        proportions, rate = solve(self._pairs(), 1e-4)
         return proportions, 0.0 if tied else rate
-
-    def _stack(self, smoothed: bool = True, normal: bool = False) -> Stack:
-        atoms = self._atoms
-        stack = normal_stack(atoms.means, atoms.variances) if normal else atoms.stack()
-        return stack.smoothed(self._added) if smoothed and self._varies else stack
 
     def _gaps(self, delta: float) -> Floats:
         """How far each design is behind, plus ``delta``. A tie is the limit of a small gap."""
         gaps = self.means - self.means[self.leader] + delta
-        if not self._varies:
-            return np.asarray(gaps)
         noise = np.sqrt(self.variances / self.counts)
         # Beyond these limits a gap changes no decision, and the solvers would lose their precision.
         return np.asarray(gaps.clip(1e-7 * noise[self.leader], 1e15 * (noise + noise[self.leader])))
 
-    def _pairs(self, stack: Stack, delta: float = 0.0) -> Pairs:
-        return Pairs(stack, self.leader, self._gaps(delta))
+    def _pairs(self, delta: float = 0.0, smoothed: bool = True, empirical: bool = True) -> Pairs:
+        """The leader against its rivals. The policy and the trajectory often want the same."""
+        key, atoms = (delta, smoothed, empirical), self._atoms
+        if key not in self._paired:
+            stack = atoms.stack() if empirical else normal_stack(atoms.means, atoms.variances)
+            stack = stack.smoothed(self._added) if smoothed else stack
+            self._paired[key] = Pairs(stack, self.leader, self._gaps(delta))
+        return self._paired[key]
 
     def _pooled(self, standard_moments: Floats, order: int) -> float:
         """A standardized moment of the leading designs' deviations, taken together."""

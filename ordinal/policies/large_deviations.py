@@ -52,10 +52,8 @@ class LargeDeviations:
 
     def allocate(self, estimates: Estimates, size: int, assessment: Assessment | None) -> Floats:
         counts = estimates.counts.astype(float)
-        pairs = estimates._pairs(
-            estimates._stack(self.smoothing, not self.empirical), zone(assessment)
-        )
-        if not estimates._varies or not len(pairs.rivals):
+        form = zone(assessment), self.smoothing, self.empirical
+        if not estimates._varies or not len((pairs := estimates._pairs(*form)).rivals):
             return Equal().allocate(estimates, size, assessment)
         least = np.maximum(self.floor * (counts.sum() + size) / len(counts) - counts, 0)
         if least.sum() >= size:
@@ -71,7 +69,7 @@ def _top_up(
     """Raise the lowest scores of the rivals to one level, and keep the leader in balance (7)."""
     leader, rivals = pairs.best, pairs.rivals
     sizes = pairs.sides(counts)
-    rate, parts, _ = pairs.meet(sizes, 1e-2)
+    rate, parts, _ = pairs.meet(sizes, 0.03)
     # Near these counts G_j is rate / (ours / u + (1 − ours) / w), if the two grow u and w fold.
     ours = (sizes[0] * parts[0] / rate).clip(0, 1 - 1e-9)
     if assessment is None or assessment.evidence is None or assessment.needed is None:
@@ -101,10 +99,10 @@ def _top_up(
     low, high, stride = (scores - slopes).min(), scores[weakest], slopes[weakest] / 4
     enough = min(enough, (scores + slopes * (most_grown - 1)).max())
     while excess(high) < 0:
-        if high >= enough:
+        if not (high < enough and stride > 0):
             return added
         low, high, stride = high, min(high + stride, enough), 4 * stride
-    level = scipy.optimize.brentq(excess, low, high, xtol=1e-3, rtol=1e-6, maxiter=1000)
+    level = scipy.optimize.brentq(excess, low, high, xtol=3e-3, rtol=1e-5, maxiter=1000)
     if excess(level) <= -size:
         excess(high)
     return np.asarray(added * (size / added.sum()))

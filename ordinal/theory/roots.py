@@ -36,7 +36,8 @@ def increasing_root(
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             value, slope = function(x)
-            settled = np.abs(value) <= tolerance
+            # Where the function is flat, a small value is not yet a small step.
+            settled = np.abs(value) <= np.fmax(tolerance * np.minimum(slope, 1), 1e-12)
             if settled.all():
                 return x
             below = value < 0
