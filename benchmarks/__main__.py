@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import ablation, selection
+from benchmarks import ablation, limits, parallel, selection, speed
 from benchmarks.harness import Plan
 
 SECTIONS = {
@@ -14,6 +14,13 @@ SECTIONS = {
     "proved": selection.proved,
     "policy-ablation": ablation.policy,
     "rule-ablation": ablation.rule,
+    "tails": limits.tails,
+    "coverage": limits.coverage,
+    "solver": speed.solver,
+    "driver": speed.driver,
+    "scale": speed.scale,
+    "cores": parallel.cores,
+    "many-workers": parallel.many_workers,
 }
 
 

@@ -12,7 +12,7 @@ from benchmarks.problems import FRESH, REFERENCE, Problem
 BUDGETED = {name: problem for name, problem in REFERENCE.items() if problem.budget}
 PAIRS_AND_SLIPPAGE = [name for name in REFERENCE if "pair" in name or "slippage" in name]
 # Where errors are rarest, their ratio needs more runs.
-MORE_RUNS = {"normal_rising_sd": 24_000, "normal_spaced": 8000}
+MORE_RUNS = {"normal_rising_sd": 20_000}
 
 
 def budget(plan: Plan) -> None:
@@ -44,9 +44,7 @@ def outside(plan: Plan) -> None:
     for name in ("normal_spaced", "normal_slippage", "exponential_min", "lognormal_min"):
         problem = REFERENCE[name]
         methods = {"ours": ordinal.OCBA(), "peer": partial(sim_tools_ocba, budget=problem.budget)}
-        found = plan.compare(
-            name, problem, methods, MORE_RUNS.get(name, 4000), budget=problem.budget
-        )
+        found = plan.compare(name, problem, methods, 4000, budget=problem.budget)
         row(name, f"{found['ours'].runs:,}", *(percent(x, True) for x in found.methods.values()))
 
 

@@ -1,0 +1,141 @@
+"""Speed and memory in one process. Run these on an idle machine."""
+
+import subprocess
+import sys
+import tracemalloc
+from functools import partial
+
+import numpy as np
+from scipy import optimize, special
+
+import ordinal
+from benchmarks.harness import Plan, header, row
+from benchmarks.peers import sim_tools_solve
+from benchmarks.problems import REFERENCE
+from benchmarks.timing import queues, seconds
+from ordinal.running import streams
+
+
+def slsqp(samples: list[np.ndarray]) -> np.ndarray:
+    """Problem P as the paper states it, on the raw samples, the best first."""
+
+    def pair_rate(p: np.ndarray, j: int) -> float:
+        def exponent(t: float) -> float:  # equation 16
+            parts = ((p[0], samples[0] * t), (p[j], samples[j] * -t))
+            return sum(share * special.logsumexp(x / share, b=1 / len(x)) for share, x in parts)
+
+        return -optimize.minimize_scalar(exponent, bounds=(0, 1), options={"xatol": 1e-10}).fun
+
+    d = len(samples)
+    start = np.full(d, 1 / d)
+    unit = min(pair_rate(start, j) for j in range(1, d))
+    found = optimize.minimize(
+        lambda v: -v[-1],
+        np.append(start, 1),
+        method="SLSQP",
+        bounds=[(1e-4, 1)] * d + [(0, None)],
+        constraints=[
+            {"type": "eq", "fun": lambda v: v[:-1].sum() - 1},
+            {
+                "type": "ineq",
+                "fun": lambda v: [pair_rate(v, j) / unit - v[-1] for j in range(1, d)],
+            },
+        ],
+        options={"ftol": 1e-10},
+    )
+    return found.x[:-1]
+
+
+def _compared(work: str, ours: float, peer: str, theirs: float) -> None:
+    row(work, f"{ours:.3g} s", peer, f"{theirs:.3g} s", f"{ours / theirs:.3g}")
+
+
+def solver(plan: Plan) -> None:
+    """Problem P."""
+    rng = np.random.default_rng(plan.seed)
+    samples = [rng.exponential(1 + 0.3 * i, 1000) for i in range(4 if plan.quick else 10)]
+    answers = {}
+    (theirs,) = seconds(lambda: answers.update(peer=slsqp(samples)), repeats=1)
+    (ours,) = seconds(
+        lambda: answers.update(ours=ordinal.optimal_allocation(map(ordinal.Empirical, samples))),
+        repeats=21,
+    )
+    header("work", "time", "baseline", "its time", "ratio")
+    _compared(f"{len(samples)} designs × 1,000 samples", ours, "SLSQP", theirs)
+    sizes = (1000, 10_000, 100_000)
+    problems = [[ordinal.Normal(*x) for x in rng.uniform(0.5, 2, (d, 2))] for d in sizes]
+    works = (partial(ordinal.optimal_allocation, members) for members in problems)
+    times = seconds(*works, repeats=1 if plan.quick else 15)
+    for d, smaller, larger in zip(sizes[1:], times, times[1:], strict=False):
+        _compared(f"{d:,} normal designs", larger, f"{d // 10:,} designs", smaller)
+    difference = np.abs(answers["peer"] - answers["ours"].proportions).max()
+    print(
+        f"\nSLSQP takes {theirs / ours:,.0f} times as long. The answers differ by {difference:.0e}."
+    )
+
+
+def driver(plan: Plan) -> None:
+    """Whole runs."""
+    header("work", "time", "baseline", "its time", "ratio")
+    repeats, shrink = (1, 10) if plan.quick else (9, 1)
+    models, budget = queues(0.002), 2000 // shrink
+    run = partial(ordinal.select_best, models, budget=budget, rng=1)
+    counts = run().counts
+
+    def bare() -> None:
+        for design, model in enumerate(models):
+            for number in range(counts[design]):
+                model(streams.generator(1, design, number))
+
+    ours, theirs = seconds(run, bare, repeats=repeats)
+    _compared(f"SimPy, 10 designs, budget {budget:,}", ours, "a bare loop", theirs)
+
+    problem, rng = REFERENCE["normal_spaced"], np.random.default_rng(1)
+    peer = partial(sim_tools_solve, lambda design: rng.normal(100 + design, 6), 10)
+    peer(200, 10)  # its import is not its time
+    for budget, step, times in (
+        (1100, 10, 5 * repeats),
+        (1100, 50, 5 * repeats),
+        (10**6 // shrink, 10_000, 3),
+    ):
+        run = partial(problem.select, budget=budget, rng=1)
+        ours, theirs = seconds(run, partial(peer, budget, step), repeats=times)
+        _compared(f"normal_spaced, budget {budget:,}", ours, f"sim-tools, delta={step:,}", theirs)
+    larger = partial(problem.select, budget=10 * budget, rng=1)
+    ours, theirs = seconds(larger, run, repeats=3)
+    _compared(f"normal_spaced, budget {10 * budget:,}", ours, f"budget {budget:,}", theirs)
+    (seeding,) = seconds(lambda: [streams.seed_globals(1, 0, k) for k in range(1000)], repeats=9)
+    print(f"\nSeeding the global generators takes {1000 * seeding:.0f} µs a replication.")
+
+
+_MANY_DESIGNS = """
+import sys, time, ordinal
+d = int(sys.argv[1])
+designs = [ordinal.Normal(10 * i / d, 3) for i in range(d)]
+began = time.perf_counter()
+ordinal.select_best(designs, budget=100 * d, rng=1)
+peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(time.perf_counter() - began, peak.split()[1])
+"""
+
+
+def scale(plan: Plan) -> None:
+    """Many designs, each run in a process of its own (Linux only), and a large budget."""
+    header("designs", "budget", "time", "a design", "peak resident memory")
+    for d in (100, 300) if plan.quick else (1000, 3000, 10_000):
+        output = subprocess.check_output([sys.executable, "-c", _MANY_DESIGNS, str(d)])
+        taken, peak = map(float, output.split())
+        row(
+            f"{d:,}",
+            f"{100 * d:,}",
+            f"{taken:.2f} s",
+            f"{1000 * taken / d:.2f} ms",
+            f"{peak / 1024:.0f} MiB",
+        )
+    budget = 10**6 if plan.quick else 10**7
+    tracemalloc.start()
+    REFERENCE["normal_spaced"].select(budget=budget, rng=1)
+    each = tracemalloc.get_traced_memory()[1] / budget
+    tracemalloc.stop()
+    print(f"\nAt a budget of {budget:,}, tracemalloc's peak is {each:.1f} bytes a replication.")
+    print("The outputs alone take 8.")
