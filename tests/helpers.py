@@ -1,0 +1,39 @@
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+
+
+def normal(mean, sd=1.0):
+    return lambda rng: rng.normal(mean, sd)
+
+
+def three():
+    return {"a": normal(0), "b": normal(0.4), "c": normal(1)}
+
+
+def assert_same(one, other):
+    """Bit for bit."""
+    assert one.to_json() == other.to_json()
+
+
+def assert_within_noise(observed, expected, standard_error):
+    assert np.all(np.abs(np.subtract(observed, expected)) <= 4 * np.asarray(standard_error))
+
+
+def python(code, *args, **options):
+    return subprocess.Popen(
+        [sys.executable, "-c", textwrap.dedent(code), *map(str, args)], **options
+    )
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)

@@ -1,0 +1,84 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ordinal
+from ordinal import Experiment, IndifferenceZone
+from tests.helpers import assert_same, three
+
+
+def test_ask_and_tell_is_the_loop_of_select_best():
+    options = {"stop": IndifferenceZone(0.2), "rng": 1}
+    driven = ordinal.select_best(three(), **options)
+    outputs = {name: iter(values) for name, values in driven.samples.items()}
+    experiment = Experiment(["a", "b", "c"], **options)
+    while not experiment.done:
+        for name, count in reversed(experiment.ask().items()):
+            for _ in range(count):
+                experiment.tell(name, next(outputs[name]))
+    assert experiment.ask() == {}
+    assert_same(experiment.result(), driven)
+
+
+def test_ask_gives_what_is_left_of_the_round():
+    experiment = Experiment(["a", "b"], budget=100)
+    assert experiment.ask() == experiment.ask() == {"a": 10, "b": 10}
+    experiment.tell("b", range(4))
+    experiment.tell("a", np.arange(15.0))
+    assert experiment.ask() == {"b": 6}
+    result = experiment.result()
+    assert (result.best, result.stopped_by, result.means.tolist()) == ("b", "running", [7, 1.5])
+
+
+def test_no_more_is_asked_than_the_budget_and_all_that_is_told_is_kept():
+    experiment = Experiment(["a", "b"], budget=30)
+    experiment.tell("a", range(27))
+    assert experiment.ask() == {"b": 3}
+    experiment.tell("b", range(8))
+    assert experiment.done
+    assert (experiment.result().total, experiment.result().stopped_by) == (35, "budget")
+
+
+def test_a_late_output_is_judged_again():
+    experiment, rng = Experiment(["a", "b"], stop=IndifferenceZone(0.5)), np.random.default_rng(0)
+    experiment.tell("a", rng.normal(0, 1, 300))
+    experiment.tell("b", rng.normal(1, 1, 300))
+    assert experiment.result().certified
+    experiment.tell("a", 300)
+    assert not experiment.done
+    assert not experiment.result().certified
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "message"),
+    [
+        ("z", [0], 'no design \'z\'. There are "a", "b"'),
+        ("a", [0.5, math.nan], "position 1.*nan"),
+        ("a", "0.5", "finite number"),
+        ("a", np.zeros((2, 2)), "finite number"),
+        ("a", [{"x": 1}], "'x'.*metric="),
+        ("a", [0.5, 2], "2.0 is outside bounds"),
+    ],
+)
+def test_a_bad_tell_records_nothing(name, values, message):
+    experiment = Experiment(["a", "b"], stop=ordinal.FixedSample(0.1))
+    with pytest.raises(ValueError, match=message):
+        experiment.tell(name, values)
+    assert experiment.result().total == 0
+
+
+def test_records_and_frames_can_be_told():
+    experiment = Experiment(["a", "b"], budget=100, metric="cost")
+    experiment.tell("a", {"cost": 1, "wait": 5})
+    experiment.tell("a", pd.DataFrame({"cost": [2, 3], "wait": [6, None], "who": ["x", "y"]}))
+    experiment.tell("a", [{"cost": 4}])
+    result = experiment.result()
+    assert result.samples["a"].tolist() == [1, 2, 3, 4]
+    np.testing.assert_array_equal(result.metrics["a"]["wait"], [5, 6, np.nan, np.nan])
+
+
+def test_names_must_differ():
+    with pytest.raises(ValueError, match="'a' is used twice"):
+        Experiment(["a", "b", "a"], budget=100)
