@@ -42,7 +42,8 @@ def assess(estimates: Estimates, delta: float, alpha: float) -> Assessment:
     held, request = counts[leading].sum(), None
     if combined >= threshold and held < least:
         request = np.zeros_like(counts)
-        request[leading] = math.ceil((least - held) / len(leading))
+        variances = estimates.variances[leading]  # the tails to learn about are the noisy designs'
+        request[leading] = np.ceil((least - held) * (variances / variances.sum()))
     return Assessment(
         max(0.0, min(combined / threshold, held / least)),
         guarantee="calibrated",
