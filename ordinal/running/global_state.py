@@ -3,7 +3,9 @@
 import contextlib
 import pickle
 import random
+import sys
 import threading
+import types
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -21,6 +23,25 @@ def preserved() -> Iterator[None]:
     finally:
         random.setstate(python)
         np.random.set_state(numpy)
+
+
+def keep_dask_away() -> None:
+    """Give Dask's own modules, if they are loaded, a generator of their own.
+
+    A worker's event loop samples from the global `random` to size and compress messages. In the
+    middle of a replication, that would take numbers out of the model's stream.
+    """
+    private = random.Random()
+    stand_in = types.SimpleNamespace(
+        **{name: getattr(private, name, getattr(random, name)) for name in random.__all__}
+    )
+    for name, module in list(sys.modules.items()):
+        if name == "dask.sizeof" or name.startswith("distributed."):
+            for key, value in list(vars(module).items()):
+                if value is random:
+                    setattr(module, key, stand_in)
+                elif key in random.__all__ and value is getattr(random, key):
+                    setattr(module, key, getattr(stand_in, key))
 
 
 def _fingerprint() -> tuple[Any, bytes]:

@@ -11,6 +11,7 @@ import cloudpickle
 import numpy as np
 
 from ordinal.outputs import Span
+from ordinal.running.global_state import keep_dask_away
 from ordinal.running.models import Fault, Models, Outcome, describe
 
 PATIENCE = 0.5  # seconds after which a worker sends what it has of a chunk
@@ -68,6 +69,7 @@ def install(key: str, packed: bytes) -> Models | str:
     """In a worker: unpack a run's models, once."""
     with _installing:
         if key not in _installed:
+            keep_dask_away()
             try:
                 _installed[key] = loads(packed)
             except Exception as error:
