@@ -10,7 +10,6 @@ from ordinal.report import called, listed, ranking
 from ordinal.result import Result
 
 _LEAST_IN_TAIL = 100
-_HEAVY = 0.6  # the tail's shape. From 0.5 up a variance is infinite; the rest allows for noise.
 
 
 def caveats(result: Result) -> Iterator[str]:
@@ -33,7 +32,7 @@ def caveats(result: Result) -> Iterator[str]:
         )
     if result.guarantee != "proved":
         names = [result.names[design] for design in ranking(result)[:3]]
-        heavy = [name for name in names if tail_shape(result.samples[name]) > _HEAVY]
+        heavy = [name for name in names if _heavy_tailed(result.samples[name])]
         if heavy:
             yield (
                 f"The outputs of {listed(heavy)} have a very heavy tail, perhaps of infinite "
@@ -42,22 +41,22 @@ def caveats(result: Result) -> Iterator[str]:
             )
 
 
-def tail_shape(values: Floats) -> float:
-    """The generalized Pareto shape of the heavier tail, less one standard error; 0 if unknown.
+def _heavy_tailed(values: Floats) -> bool:
+    """Whether either tail's generalized Pareto shape is above 1/2, where variance is infinite.
 
-    This is the estimator of Hosking and Wallis, by probability-weighted moments, on the excesses
-    of the outermost 3√n outputs. It is 0 for an exponential tail and 1/a for a Pareto tail of
-    index a.
+    The shape is 0 for an exponential tail and 1/a for a Pareto tail of index a. It is estimated by
+    probability-weighted moments, from the excesses of the outermost 5√n outputs.
     """
     if len(values) < _LEAST_IN_TAIL:
-        return 0.0
-    size = int(3 * math.sqrt(len(values)))
+        return False
+    size = int(5 * math.sqrt(len(values)))
     ends = np.partition(values, (size, -size - 1))
-    shapes = [0.0]
     for excess in (ends[size] - ends[:size], ends[-size:] - ends[-size - 1]):
         excess = np.sort(excess[excess > 0])
         # Few distinct values are a lattice or a rare event, on which the estimator means nothing.
         if len(np.unique(excess)) >= size / 2:
             weighted = np.mean(excess * np.linspace(1, 0, len(excess)))
-            shapes.append(2 - 1 / (1 - 2 * weighted / excess.mean()) - 1 / math.sqrt(len(excess)))
-    return float(max(shapes))
+            shape = 2 - excess.mean() / (excess.mean() - 2 * weighted)
+            if shape > 0.5 + 10 / len(values):  # the last term allows for a small sample's noise
+                return True
+    return False

@@ -4,7 +4,7 @@ Each function draws on ``ax``, or on a new figure, and returns the axes. With ma
 leading ones are named and the others are grey.
 """
 
-from collections.abc import Sequence
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,6 +53,15 @@ def _legend(ax: "Axes") -> "Axes":
     return ax
 
 
+def _log_x(ax: "Axes") -> None:
+    ticker = optional("matplotlib.ticker")
+    ax.set_xscale("log")
+    decades = np.ptp(np.log10(ax.get_xlim()))
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3) if decades < 2.5 else (1,)))
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def _trajectory(run: Result | Trajectory) -> Trajectory:
     trajectory = run.trajectory if isinstance(run, Result) else run
     if not len(trajectory):
@@ -71,6 +80,8 @@ def allocations(
     totals, shares = trajectory.totals, trajectory.allocations
     order = np.argsort(-shares[-1], kind="stable")
     shown, rest = order[: len(_COLOURS)], order[len(_COLOURS) :]
+    behind = np.abs(trajectory.means[-1] - trajectory.means[-1, trajectory.leaders[-1]])
+    shown = shown[np.argsort(behind[shown], kind="stable")]  # the colours of the other plots
     if optimal is not None:
         given = optimal.proportions if isinstance(optimal, Allocation) else optimal
         target = _checks.shares(given, len(order))
@@ -87,7 +98,7 @@ def allocations(
     if optimal is not None:
         ax.plot([], [], "k--", linewidth=1, label="$p^*$")
     if totals[-1] > 20 * totals[0]:
-        ax.set_xscale("log")
+        _log_x(ax)
     ax.set_ylim(bottom=0)
     return _legend(ax)
 
@@ -210,17 +221,21 @@ def _consistency(found: Consistency, ax: "Axes") -> "Axes":
             label += f"\n(missing in {missing.max():.1%} at n = {found.sizes[missing.argmax()]:,})"
         ax.plot(found.sizes, median, "o-", color=colour, label=label)
         ax.fill_between(found.sizes, low, high, color=colour, alpha=0.15, linewidth=0)
-    ax.set(xscale="log", yscale="log")
+    _log_x(ax)
+    ax.set_yscale("log")
+    # A discrete estimate can be exactly right, and its band would then reach down without end.
+    medians = np.array([found.quantile(0.5, quantity) for quantity in found.distances])
+    if (medians > 1e-12).any():
+        ax.set_ylim(medians[medians > 1e-12].min() / 5, np.nanmax(medians) * 5)
     ax.set_title(f"against {found.reference}", fontsize="medium")
     return _legend(ax)
 
 
 def _decay(found: Decay, ax: "Axes") -> "Axes":
-    colours: Sequence[str] = _COLOURS * len(found.rates)
-    for (name, rate), colour in zip(found.rates.items(), colours, strict=False):
+    for (name, rate), colour in zip(found.rates.items(), itertools.cycle(_COLOURS)):
         label = f"{_label(name)}, P down to {found.probabilities[name][-1].value:.0e}"
         ax.plot(found.budgets, found.decay(name), "o-", color=colour, label=label)
         ax.axhline(rate, color=colour, linestyle="--", linewidth=1)
     ax.plot([], [], "k--", linewidth=1, label="the limit, h(p)")
-    ax.set_xscale("log")
+    _log_x(ax)
     return _legend(ax)
