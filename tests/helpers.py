@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 import textwrap
@@ -24,6 +25,10 @@ def assert_same(one, other):
 
 def assert_within_noise(observed, expected, standard_error):
     assert np.all(np.abs(np.subtract(observed, expected)) <= 4 * np.asarray(standard_error))
+
+
+def code_in(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
 def python(code, *args, **options):

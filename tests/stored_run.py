@@ -1,0 +1,23 @@
+"""The run held in checkpoint_v1.db. Neither may change: every release must open and continue it."""
+
+import random
+
+import numpy as np
+
+import ordinal
+
+
+def record(rng):
+    cost = rng.normal(0.2)
+    if cost > 1.7:
+        raise RuntimeError("jammed")
+    return {"cost": cost, "wait": cost * 2}
+
+
+SAMPLERS = {
+    "record": record,
+    ("global", 2): lambda: {"cost": random.random() + np.random.random() - 0.5},
+    3: ordinal.seeded(lambda seed: {"cost": seed / 2**32}),
+    "block": ordinal.vectorized(lambda rng, size: {"cost": rng.random(size)}),
+}
+OPTIONS = {"metric": "cost", "on_failure": "skip", "stop": ordinal.IndifferenceZone(0.1)}

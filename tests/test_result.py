@@ -1,0 +1,115 @@
+import csv
+import json
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ordinal
+from ordinal import IndifferenceZone, Normal, select_best
+from tests.helpers import three
+
+AWKWARD = ["=1+1", "<script>alert(1)</script>", 'é, "quoted"\nline', "-5 & $x$"]
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    samplers = {
+        name: lambda rng, i=i: {"y": rng.normal(i - 9), "@<b>": 1} for i, name in enumerate(AWKWARD)
+    }
+    return select_best(samplers, metric="y", budget=100, rng=1)
+
+
+def test_the_verdict_comes_first_then_the_table():
+    result = select_best(three(), stop=IndifferenceZone(0.2), rng=1)
+    lines = str(result).splitlines()
+    assert lines[0].startswith('Choose "a": it has the lowest mean')
+    assert "95% confidence it is the best, or less than 0.2 worse" in lines[1]
+    assert "not proved" in lines[1]
+    assert lines[-4].split() == ["design", "replications", "mean", "95%", "interval", "share"]
+    name, count, mean, *_ = lines[-3].split()
+    assert (name, int(count)) == ("a", result.counts[0])
+    assert float(mean) == pytest.approx(result.means[0], abs=0.005)
+
+
+def test_many_designs_show_the_leaders():
+    text = str(select_best([Normal(i, 0.1) for i in range(200)], budget=2000, maximize=True, rng=1))
+    assert len(text.splitlines()) < 20
+    assert "design 199: it has the highest" in text
+    assert "188 more designs" in text
+
+
+def test_intervals_tend_to_the_textbook_ones():
+    result = select_best([Normal(0, 2)] * 2, budget=20_000, policy=ordinal.Equal(), rng=1)
+    half = 1.96 * result.samples[0].std(ddof=1) / 100
+    assert result.intervals[0] == pytest.approx(result.means[0] + np.array([-half, half]), abs=1e-4)
+
+
+def test_contenders_are_the_close_designs():
+    result = select_best([Normal(5, 1), Normal(0, 1), Normal(0, 1)], budget=300, rng=1)
+    assert result.contenders == (result.best, 3 - result.best)
+
+
+def test_the_forecast_is_near_what_it_then_takes():
+    members = [Normal(0, 10), Normal(1, 10), Normal(3, 10)]
+    ratios = []
+    for seed in range(15):
+        options = {"stop": IndifferenceZone(1), "rng": seed}
+        short = select_best(members, budget=300, **options)
+        if not short.certified:
+            forecast = short.replications_to_settle()
+            assert forecast == pytest.approx(short.replications_to_settle(delta=1), rel=0.01)
+            ratios.append((select_best(members, **options).total - 300) / forecast)
+    assert 0.5 < np.median(ratios) < 2
+
+
+def test_the_forecast_needs_a_zone():
+    with pytest.raises(ValueError, match="delta="):
+        select_best(three(), budget=30).replications_to_settle()
+    fixed = select_best([ordinal.Bernoulli(0.5)] * 3, budget=104, stop=ordinal.FixedSample(0.1))
+    assert fixed.replications_to_settle() == 1000
+
+
+def test_names_are_escaped_in_a_notebook(awkward):
+    page = awkward._repr_html_()
+    assert "<script>" not in page
+    assert "<b>" not in page
+    assert "&lt;script&gt;" in page
+
+
+def test_frames_are_tidy(awkward):
+    frame, history = awkward.to_frame(), awkward.trajectory.to_frame()
+    assert frame["design"].tolist() == AWKWARD
+    assert frame.loc[frame["best"], "design"].item() == awkward.best
+    assert frame["mean_@<b>"].tolist() == [1] * 4
+    wide = history.pivot(index="round", columns="design", values="allocation")[AWKWARD]
+    np.testing.assert_array_equal(wide, awkward.trajectory.allocations)
+
+
+def test_csv_keeps_names_as_text_and_numbers_as_numbers(awkward, tmp_path):
+    awkward.to_csv(tmp_path / "result.csv")
+    with open(tmp_path / "result.csv", encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["design"] for row in rows] == ["'=1+1", AWKWARD[1], AWKWARD[2], "'-5 & $x$"]
+    assert [float(row["mean"]) for row in rows] == awkward.means.tolist()
+    awkward.trajectory.to_csv(tmp_path / "history.csv")
+    assert len(pd.read_csv(tmp_path / "history.csv")) == 4 * len(awkward.trajectory)
+
+
+def test_json_is_strict(awkward, tmp_path):
+    awkward.to_json(tmp_path / "result.json")
+    document = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
+    assert document["names"] == AWKWARD
+    assert document["samples"][1] == awkward.samples[AWKWARD[1]].tolist()
+    assert document["trajectory"] == json.loads(awkward.trajectory.to_json())
+    assert document["trajectory"]["statistics"][0] is None
+
+
+def test_without_the_extra(awkward, monkeypatch):
+    for module in ("pandas", "matplotlib.pyplot"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert awkward.to_csv().startswith("design,")
+    for needs_it in (awkward.to_frame, lambda: ordinal.plots.means(awkward)):
+        with pytest.raises(ImportError, match=r"pip install .*\[plot\]"):
+            needs_it()
