@@ -49,8 +49,8 @@ def policy(plan: Plan) -> None:
     names = ("normal_slippage", "paper_example_2", "rare_event_max", "rare_loss_min")
     header("problem", *methods, "plain plug-in")
     for name, problem in {**{n: REFERENCE[n] for n in names}, "hidden_gain": HIDDEN_GAIN}.items():
-        found = plan.compare(name, problem, methods, 1500, budget=problem.budget)
-        bare = plan.compare(name, problem, plain, 200, budget=problem.budget)
+        found = plan.compare(name, problem, methods, 1000, budget=problem.budget)
+        bare = plan.compare(name, problem, plain, 100, budget=problem.budget)
         row(name, *map(percent, found.methods.values()), percent(bare["plain"]))
 
 

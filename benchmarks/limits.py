@@ -40,7 +40,7 @@ def tails(plan: Plan) -> None:
     header("problem", "runs", "wrong", "warned", "wrong, not warned", "median replications")
     ordinary = {name: REFERENCE[name] for name in ("lognormal_slippage", "rare_loss_pair")}
     for name, problem in {**HOSTILE, **ordinary}.items():
-        *shares, totals = _each_run(plan, name, problem, _certify, 1000)
+        *shares, totals = _each_run(plan, name, problem, _certify, 500)
         row(
             name,
             f"{len(totals):,}",
@@ -92,7 +92,7 @@ def coverage(plan: Plan) -> None:
         "rare_event_min",
         "rare_gain_max",
     ):
-        *found, ratios = _each_run(plan, name, REFERENCE[name], _figures, 500)
+        *found, ratios = _each_run(plan, name, REFERENCE[name], _figures, 400)
         pairs = (
             f"{a.mean():.1%} / {b.mean():.1%}" for a, b in zip(found[:3], found[3:], strict=True)
         )

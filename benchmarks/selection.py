@@ -44,11 +44,13 @@ def outside(plan: Plan) -> None:
     for name in ("normal_spaced", "normal_slippage", "exponential_min", "lognormal_min"):
         problem = REFERENCE[name]
         methods = {"ours": ordinal.OCBA(), "peer": partial(sim_tools_ocba, budget=problem.budget)}
-        found = plan.compare(name, problem, methods, 4000, budget=problem.budget)
+        found = plan.compare(name, problem, methods, 2000, budget=problem.budget)
         row(name, f"{found['ours'].runs:,}", *(percent(x, True) for x in found.methods.values()))
 
 
-def _against_kn(plan: Plan, problems: dict[str, Problem], alpha: float) -> dict[str, float]:
+def _against_kn(
+    plan: Plan, problems: dict[str, Problem], alpha: float, runs: int = 2000
+) -> dict[str, float]:
     """Print a table, and give the ratios of replications."""
     header(
         f"problem, α = {alpha}",
@@ -65,7 +67,7 @@ def _against_kn(plan: Plan, problems: dict[str, Problem], alpha: float) -> dict[
             "kn": partial(kn_plus_plus, delta=problem.delta, alpha=alpha),
             "ours": ordinal.IndifferenceZone(problem.delta, alpha),
         }
-        kn, ours = plan.compare(name, problem, methods, 2000, delta=problem.delta).methods.values()
+        kn, ours = plan.compare(name, problem, methods, runs, delta=problem.delta).methods.values()
         ratios[name] = ours.replications / kn.replications
         errors = percent(kn), percent(ours, interval=True)
         costs = f"{kn.replications:,.0f}", f"{ours.replications:,.0f}", f"{ratios[name]:.2f}"
@@ -96,8 +98,8 @@ def stopping(plan: Plan) -> None:
 
 def levels(plan: Plan) -> None:
     """The same at other values of α."""
-    for alpha in (0.01, 0.2):
-        _against_kn(plan, {name: REFERENCE[name] for name in PAIRS_AND_SLIPPAGE}, alpha)
+    for alpha, runs in ((0.01, 2000), (0.2, 400)):
+        _against_kn(plan, {name: REFERENCE[name] for name in PAIRS_AND_SLIPPAGE}, alpha, runs)
 
 
 def fresh(plan: Plan) -> None:
