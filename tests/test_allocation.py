@@ -55,6 +55,11 @@ def test_pair_rates_match_examples_1_and_2():
     assert false_selection_rate([Normal(0, 1), Normal(1, 1)], [1, 0]) == 0
 
 
+def test_populations_may_come_in_a_mapping():
+    found = optimal_allocation({"a": Normal(1, 3), "b": Normal(0, 1)})
+    assert (found.best, *found.proportions) == pytest.approx((1, 0.75, 0.25))
+
+
 def test_chens_ratios_are_a_limit():
     p = optimal_allocation([Normal(0, 1), *[Normal(1, 1), Normal(2, 3)] * 10_000]).proportions
     assert p[1] / p[2] == pytest.approx((1 / 1) ** 2 / (3 / 2) ** 2, rel=0.01)

@@ -47,6 +47,12 @@ def test_constants_end_the_run_and_say_what_is_unknown(delta, each):
     assert "cannot know about an event rarer than" in str(result)
 
 
+def test_a_constant_leader_comes_with_a_note():
+    result = select_best([lambda: 0, Normal(2, 1)], stop=IndifferenceZone(0.5), rng=1)
+    assert result.certified
+    assert "leader's output never varied" in str(result)
+
+
 def test_an_overloaded_third_design_does_not_hold_up_the_others():
     pair = [ordinal.Exponential(1), ordinal.Exponential(1.5)]
     options = {"stop": IndifferenceZone(0.3), "budget": 20_000, "rng": 1}

@@ -94,12 +94,8 @@ class LocalPool:
         # Idle workers exit in their own way, so that what models printed or buffered comes out.
         for worker in self._busy.values():
             worker.kill()
-        endings = [threading.Thread(target=_retire, args=(worker,)) for worker in self._idle]
+        endings = [threading.Thread(target=worker.executor.shutdown) for worker in self._idle]
         for ending in endings:
             ending.start()
         for ending in endings:
             ending.join()
-
-
-def _retire(worker: _Worker) -> None:
-    worker.executor.shutdown()

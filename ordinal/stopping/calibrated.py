@@ -52,6 +52,16 @@ def assess(estimates: Estimates, delta: float, alpha: float) -> Assessment:
         evidence=evidence,
         needed=needed,
         request=request,
+        note=None
+        if estimates._atoms.variances[estimates.leader]
+        else _unseen("The leader's output never varied", counts[estimates.leader], level),
+    )
+
+
+def _unseen(finding: str, count: int, level: float) -> str:
+    return (
+        f"{finding}. The run cannot know about an event rarer than about 1 in "
+        f"{max(count / level, 1):,.0f} replications."
     )
 
 
@@ -98,8 +108,5 @@ def _assess_constants(estimates: Estimates, delta: float, alpha: float) -> Asses
         delta=delta,
         alpha=alpha,
         request=np.maximum(least - estimates.counts, 0),
-        note=(
-            "No design's output ever varied. The run cannot know about an event rarer than about "
-            f"1 in {max(held / -math.log(alpha), 1):,.0f} replications."
-        ),
+        note=_unseen("No design's output ever varied", held, -math.log(alpha)),
     )

@@ -19,7 +19,7 @@ from ordinal.studies.repeat import repeat
 from ordinal.studies.study import Study, increasing
 from ordinal.studies.tape import Tape
 from ordinal.theory.allocation import NoAllocationError, optimal_allocation, pair_rates, pairs_of
-from ordinal.theory.populations import Empirical, Population, stack_of
+from ordinal.theory.populations import Empirical, Population, members_of, stack_of
 
 _MOST_MISSING = 0.1  # a size at which more estimates are missing is left out of the slope
 
@@ -108,7 +108,7 @@ def _truth(
         with global_state.preserved():
             drawn = [Empirical(tape.draw(design, size)) for design in range(len(given))]
         return _Truth(adapted, drawn, f"a pilot sample of {size:,} for each design")
-    known = given if populations is None else list(populations)
+    known = given if populations is None else members_of(populations)
     if len(known) != len(given) or not all(isinstance(each, Population) for each in known):
         raise ValueError(
             "p* is not known for these samplers. Give populations=, one for each design, or a "

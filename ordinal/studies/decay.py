@@ -16,7 +16,7 @@ from ordinal.settings import checked_seed
 from ordinal.studies.study import Study, increasing
 from ordinal.theory.allocation import false_selection_rate, optimal_allocation, pairs_of
 from ordinal.theory.pairs import Pairs
-from ordinal.theory.populations import Bernoulli, Normal, Population, Sampled, stack_of
+from ordinal.theory.populations import Bernoulli, Normal, Population, Sampled, members_of, stack_of
 
 Method: TypeAlias = Literal["auto", "exact", "importance"]
 
@@ -48,7 +48,7 @@ def false_selection_probability(
     `Bernoulli` populations only. ``"importance"`` draws ``runs`` experiments under the tilts at
     which the best meets each rival. ``"auto"`` is exact where it can be.
     """
-    members = list(populations)
+    members = members_of(populations)
     pairs = pairs_of(stack_of(members, maximize))
     sizes = np.array([_checks.whole("a count", count) for count in counts])
     if len(sizes) != len(members):
@@ -156,7 +156,7 @@ def error_decay(
     ``budgets`` take the optimal one's P(FS) below 1e-40. Counts are rounded, and at least 1. The
     other arguments are those of `false_selection_probability`.
     """
-    members = list(populations)
+    members = members_of(populations)
     optimum = optimal_allocation(members, maximize=maximize)
     if allocations is None:
         # A constant is a normal with a negligible spread.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ordinal import _checks
 from ordinal.theory.allocation import false_selection_rate
-from ordinal.theory.populations import Population
+from ordinal.theory.populations import Population, members_of
 
 
 def false_selection_bound(
@@ -23,7 +23,7 @@ def false_selection_bound(
     ``proportions`` default to equal shares. The bound needs the true populations and shares fixed
     in advance: with rates estimated from the same samples it does not hold.
     """
-    members = list(populations)
+    members = members_of(populations)
     shares = np.ones(len(members)) if proportions is None else proportions
     rate = false_selection_rate(members, shares, maximize=maximize)
     return min(1.0, (len(members) - 1) * math.exp(-_checks.positive("budget", budget) * rate))

@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import attrs
@@ -84,9 +84,14 @@ def within_reach(gaps: Floats, reach: Floats, magnitude: Floats | float) -> Any:
     return (reach > 0) & (gaps <= reach * (1 + 1e-13) + 1e-15 * magnitude)
 
 
+def members_of(populations: Iterable[Population]) -> list[Population]:
+    """The populations in a list, or the values of a mapping such as `select_best` takes."""
+    return list(populations.values() if isinstance(populations, Mapping) else populations)
+
+
 def stack_of(populations: Iterable[Population], maximize: bool = False) -> Stack:
     """Populations of any families as one stack, signed so that the smallest mean is best."""
-    members = list(populations)
+    members = members_of(populations)
     _checks.design_count(len(members))
     families: dict[type[Population], list[int]] = {}
     for index, member in enumerate(members):
