@@ -52,8 +52,9 @@ def test_version_1_opens_and_continues(path):
     for name in old.names:  # the streams are part of the format
         again = ordinal.replay(stored_run.SAMPLERS, name, 9, seed=old)
         assert np.isclose(again["cost"], old.samples[name], rtol=1e-12, atol=0).any()
+    options = {**stored_run.OPTIONS, "stop": None, "budget": 150}
     with pytest.warns(ordinal.ReliabilityWarning):
-        new = select_best(stored_run.SAMPLERS, budget=150, checkpoint=path, **stored_run.OPTIONS)
+        new = select_best(stored_run.SAMPLERS, checkpoint=path, **options)
     assert new.total + len(new.failures) == 150
     np.testing.assert_array_equal(new.trajectory.means[: len(old.trajectory)], old.trajectory.means)
 

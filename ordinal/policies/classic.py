@@ -12,10 +12,10 @@ from ordinal.stopping.base import Assessment
 
 
 def most_starving_first(counts: Ints, proportions: Floats, size: int) -> Floats:
-    """Shares of a round that level the largest shortfalls from ``proportions``."""
-    shortfalls = proportions * (counts.sum() + size) - counts
-    levels = (np.sort(shortfalls)[::-1].cumsum() - size) / np.arange(1, len(counts) + 1)
-    return np.asarray(np.maximum(shortfalls - levels.max(), 0) / size)
+    """Shares of a round that raise the lowest ratios of count to proportion to one level."""
+    order = np.argsort(-proportions / counts)
+    level = ((counts[order].cumsum() + size) / proportions[order].cumsum()).min()
+    return np.asarray(np.maximum(level * proportions - counts, 0) / size)
 
 
 @attrs.frozen
