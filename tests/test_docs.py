@@ -1,0 +1,83 @@
+import re
+import runpy
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+from scipy import stats
+
+import ordinal
+from tests.helpers import ROOT, code_in
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if code_in(p)], ids=lambda page: page.name)
+def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(code_in(page)), {"__name__": "__main__"})
+    plt.close("all")
+    printed = capsys.readouterr().out
+    for shown in code_in(page, "text"):
+        assert shown.split(":")[0] in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_tests_exist(page):
+    text = page.read_text("utf-8")
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.is_file()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    tests = "".join(file.read_text("utf-8") for file in (ROOT / "tests").glob("*.py"))
+    assert all(f"def {name}(" in tests for name in re.findall(r"`(test_\w+)`", text))
+
+
+def test_the_reference_names_every_export():
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    for module, prefix in ((ordinal, ""), (ordinal.studies, "studies."), (ordinal.plots, "plots.")):
+        assert [name for name in module.__all__ if f"`{prefix}{name}" not in reference] == []
+
+
+def test_importing_needs_no_extra():
+    code = "import sys, ordinal; print({'pandas', 'matplotlib', 'distributed'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def run_example(name, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict"),
+    [
+        ("clinic", "Certified: with 95% confidence"),
+        ("ciw_network", "Choose design (2, 4)"),  # the shortest waits by Erlang's formula
+        ("outside_program", 'is "replace at 4"'),  # the least cost by the renewal theorem
+        ("ask_tell", 'Choose "south"'),
+    ],
+)
+def test_examples(name, verdict, capsys):
+    assert verdict in run_example(name, capsys)
+
+
+def test_the_newsvendor_stocks_the_critical_fractile(capsys):
+    best = stats.lognorm(0.5, scale=54.6).ppf((5 - 3) / 5)
+    assert f"Choose design {round(best, -1):.0f}:" in run_example("inventory", capsys)
+
+
+def test_the_papers_tables_and_figures(tmp_path):
+    paper = runpy.run_path(str(ROOT / "examples/paper.py"))
+    for family in ("normal", "poisson"):  # `make paper` does all four
+        del paper["FAMILIES"][family]
+    paper["main"](tmp_path, runs=2, workers=None)
+    assert len(list(tmp_path.glob("*.png"))) == 8
+    example = pd.read_csv(tmp_path / "example_2.csv")
+    assert (example["p1"] - example["printed p1"]).abs().max() < 0.005
+    bounds = pd.read_csv(tmp_path / "proposition_1.csv")
+    assert ((bounds["exact"] <= bounds["Lemma 2"]) & (bounds["Lemma 2"] <= bounds["epsilon"])).all()
