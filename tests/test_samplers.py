@@ -64,6 +64,16 @@ def test_the_callers_global_state_is_kept(fails):
     assert after(run) == after(lambda: None)
 
 
+def test_no_two_sources_share_a_stream():
+    firsts = []
+    for i, k in [(0, 0), (0, 1), (1, 0), (1024, 0), (1024, 1), (0, 2**21)]:
+        streams.seed_globals(1, i, k)
+        seed = streams.integer_seed(1, i, k, 1025 if i else 2)
+        sources = random, np.random, random.Random(seed), np.random.RandomState(seed)
+        firsts += [source.random() for source in (*sources, streams.generator(1, i, k))]
+    assert len(set(firsts)) == len(firsts)
+
+
 def test_integer_seeds_never_collide():
     numbers = [(i, k) for i in (0, 1, 1023, 1024, 1999) for k in range(50_000)]
     numbers += [(i, 2**21 + k) for i in (0, 1) for k in (-1, 0, 1)]

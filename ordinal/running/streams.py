@@ -21,30 +21,37 @@ def seed_globals(seed: int, design: int, replication: int) -> None:
     """Seed `random` and `numpy.random`, apart from each other and from `generator`."""
     digest = hashlib.blake2b(b"%d %d %d" % (seed, design, replication), digest_size=32).digest()
     random.seed(int.from_bytes(digest[:16]))
-    np.random.seed(np.frombuffer(digest, "<u4", offset=16))
-
-
-@lru_cache(maxsize=8)
-def _multipliers(seed: int) -> list[int]:
-    return [int(word) | 1 for word in np.random.SeedSequence(seed).generate_state(4)]
+    if number := _short_number(design, replication):
+        # One word is several times quicker to seed with than a list of them.
+        np.random.seed(_scramble(number, _multipliers(seed)[4:]))
+    else:
+        np.random.seed(np.frombuffer(digest, "<u4", offset=16))
 
 
 def integer_seed(seed: int, design: int, replication: int, designs: int) -> int:
-    """An integer from 1 to 2³² − 1 that no other replication of the experiment gets.
-
-    The replications are numbered from 1, and the number is scrambled by odd multiplications and
-    xor-shifts, each of which is one-to-one and leaves 0 in place.
-    """
-    if design < 1 << 10 and replication < 1 << 21:
-        number = 1 + (design << 21 | replication)  # the same whatever the number of designs
-    else:
-        number = 1 + (1 << 31) + replication * designs + design
+    """An integer from 1 to 2³² − 1 that no other replication of the experiment gets."""
+    number = _short_number(design, replication) or 1 + (1 << 31) + replication * designs + design
     if number > _WORD:
         raise OverflowError(
             f"Replication {replication:,} of one of {designs:,} designs has no distinct 32-bit "
             "seed left. Use a sampler that takes rng."
         )
-    for multiplier in _multipliers(seed):
+    return _scramble(number, _multipliers(seed)[:4])
+
+
+def _short_number(design: int, replication: int) -> int | None:
+    """A number from 1 to 2³¹ that does not depend on how many designs there are, if one fits."""
+    return 1 + (design << 21 | replication) if design < 1 << 10 and replication < 1 << 21 else None
+
+
+@lru_cache(maxsize=8)
+def _multipliers(seed: int) -> list[int]:
+    return [int(word) | 1 for word in np.random.SeedSequence(seed).generate_state(8)]
+
+
+def _scramble(number: int, multipliers: list[int]) -> int:
+    """Each odd multiplication and each xor-shift is one-to-one, and leaves 0 in place."""
+    for multiplier in multipliers:
         number = number * multiplier & _WORD
         number ^= number >> 15
     return number
