@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import attrs
-import filelock
 import numpy as np
 
 from ordinal._types import Ints, Name, Seed
@@ -59,6 +58,8 @@ class Checkpoint:
             raise CheckpointError(
                 f"checkpoint={str(path)!r} must name a file in a folder that exists."
             )
+        import filelock  # slow to import, and of no use to a worker
+
         self._lock = filelock.FileLock(f"{self._path.resolve()}.lock", thread_local=False)
         try:
             self._lock.acquire(timeout=0)

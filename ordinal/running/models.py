@@ -25,6 +25,7 @@ from ordinal.running.global_state import Turns
 from ordinal.running.samplers import Sampler
 
 _BLOCK = 1 << 16  # a vectorized sampler's blocks end at multiples of this, and with each round
+_AHEAD = 32
 
 
 class Fault(NamedTuple):
@@ -61,6 +62,7 @@ class Models:
     metric: Metric = None
     skip: bool = False
     _turns: Turns = attrs.field(factory=Turns, init=False)
+    _ready: dict[tuple[int, int], np.random.Generator] = attrs.field(factory=dict, init=False)
 
     def split(self, spans: Iterable[Span]) -> Iterator[Span]:
         """Cut vectorized designs' spans into their blocks."""
@@ -84,7 +86,7 @@ class Models:
             return sampler.function(
                 streams.integer_seed(self.seed, design, start, len(self.samplers))
             )
-        rng = streams.generator(self.seed, design, start)
+        rng = self._ready.pop((design, start), None) or streams.generator(self.seed, design, start)
         return sampler.function(rng, stop - start) if sampler.block else sampler.function(rng)
 
     def run(self, span: Span, patience: float, in_thread: bool = False) -> Outcome:
@@ -138,11 +140,19 @@ class Models:
                 errors[span.start + offset], values[offset] = str(error), np.nan
         return Batch(span.design, span.start, values, extras, errors, block=True), None
 
+    def _prepare(self, design: int, start: int, stop: int) -> None:
+        """Make the next generators in a row: after a model has run, each costs four times more."""
+        if self.samplers[design].takes == "rng" and (design, start) not in self._ready:
+            numbers = range(start, min(stop, start + _AHEAD))
+            self._ready = {(design, k): streams.generator(self.seed, design, k) for k in numbers}
+
     def _run_each(self, span: Span, deadline: float, in_thread: bool) -> tuple[Batch, Fault | None]:
         done: list[tuple[float, Fields]] = []
         errors, fault = {}, None
         try:
             for number in range(span.start, span.stop):
+                if not in_thread:
+                    self._prepare(span.design, number, span.stop)
                 answer = self._attempt(Span(span.design, number, number + 1), in_thread)
                 if isinstance(answer, Fault):
                     if fault := self.failed(answer)[1]:

@@ -13,7 +13,8 @@ from ordinal.running.models import Fault, Models, Outcome, describe
 
 Deliver: TypeAlias = Callable[[Batch], None]
 
-_CHUNK = 0.1  # seconds of short replications to send at once
+_POLL = 0.1  # seconds between reports of progress, and between looks for an overdue task
+_CHUNK = 0.4  # seconds of short replications to send at once
 _LEAST_CHUNK = 0.005
 _GRACE = 2.0  # seconds that running replications get to finish, once a fault has ended the run
 _MOST_LOSSES = 3
@@ -28,7 +29,7 @@ class Runner(Protocol):
 
 class Serial:
     def __init__(self, models: Models, one_by_one: bool) -> None:
-        self._models, self._patience = models, 0 if one_by_one else _CHUNK
+        self._models, self._patience = models, 0 if one_by_one else _POLL
 
     def run(self, spans: Iterable[Span], deliver: Deliver) -> Fault | None:
         for design, start, stop in self._models.split(spans):
@@ -89,7 +90,7 @@ class Parallel:
         size = self._pool.size()
         try:
             while self._waiting or self._suspects or self._running:
-                fault = self._feed(*size) or self._gather(deliver, _CHUNK)
+                fault = self._feed(*size) or self._gather(deliver, _POLL)
                 if fault is not None:
                     self._drain(deliver, _GRACE)
                     return fault
@@ -122,7 +123,7 @@ class Parallel:
         if not self._models.samplers[design].block:
             seconds = self._seconds.get(design, math.inf)
             # Chunks shrink towards the end of a round, so that the workers finish together.
-            fair = max(self._unsent / (2 * workers), _LEAST_CHUNK / seconds)
+            fair = max(self._unsent / (1.5 * workers), _LEAST_CHUNK / seconds)
             alone = self._pool.timeout is not None
             size = 1 if alone else max(int(min(_CHUNK / seconds, fair)), 1)
             span = Span(design, start, min(stop, start + size))
