@@ -3,12 +3,19 @@
 import heapq
 from functools import partial
 
+import loky
 import numpy as np
 
 import ordinal
 from benchmarks.harness import Plan, header, row
 from benchmarks.problems import REFERENCE
 from benchmarks.timing import queues, seconds
+
+
+def _loop(models: list[ordinal.SimPyModel], replications: int) -> None:
+    rng = np.random.default_rng(0)
+    for number in range(replications):
+        models[number % len(models)](rng)
 
 
 def cores(plan: Plan) -> None:
@@ -21,9 +28,15 @@ def cores(plan: Plan) -> None:
     ]
     run = partial(ordinal.select_best, budget=budget, rng=1)
     works = partial(run, light), partial(run, light, workers=2), partial(run, heavy, workers=2)
-    times = seconds(*works, repeats=1 if plan.quick else 3)
+    with loky.ProcessPoolExecutor(2) as pool:
+        # What the machine allows: processes that are already up, with no rounds to wait for.
+        def bare(replications: int = budget // 2) -> None:
+            list(pool.map(_loop, [light] * 2, [replications] * 2))
+
+        bare(10)
+        times = seconds(*works, bare, repeats=1 if plan.quick else 5)
     header("run", "time", "speed ÷ in process", "speed ÷ two workers")
-    labels = ("in process", "two workers", "two workers, model holds 50 MB")
+    labels = ("in process", "two workers", "two workers, model holds 50 MB", "two bare loops")
     for label, taken in zip(labels, times, strict=True):
         row(label, f"{taken:.1f} s", f"{times[0] / taken:.2f}", f"{times[1] / taken:.2f}")
 

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 import tracemalloc
 from functools import partial
 
@@ -74,20 +75,30 @@ def solver(plan: Plan) -> None:
     )
 
 
+def _beside_bare_loop(models: list[ordinal.SimPyModel], budget: int) -> tuple[float, float]:
+    """The times of a run and of a loop over its replications. They take turns round by round."""
+    done, bare = np.zeros(len(models), dtype=int), 0.0
+
+    def loop(result: ordinal.Result) -> None:
+        nonlocal done, bare
+        began = time.perf_counter()
+        for design, model in enumerate(models):
+            for number in range(done[design], result.counts[design]):
+                model(streams.generator(1, design, number))
+        done, bare = result.counts, bare + time.perf_counter() - began
+
+    began = time.perf_counter()
+    ordinal.select_best(models, budget=budget, rng=1, callback=loop)
+    return time.perf_counter() - began - bare, bare
+
+
 def driver(plan: Plan) -> None:
     """Whole runs."""
     header("work", "time", "baseline", "its time", "ratio")
     repeats, shrink = (1, 10) if plan.quick else (9, 1)
     models, budget = queues(0.002), 2000 // shrink
-    run = partial(ordinal.select_best, models, budget=budget, rng=1)
-    counts = run().counts
-
-    def bare() -> None:
-        for design, model in enumerate(models):
-            for number in range(counts[design]):
-                model(streams.generator(1, design, number))
-
-    ours, theirs = seconds(run, bare, repeats=repeats)
+    ordinal.select_best(models, budget=150)  # SciPy's import is not the run's time
+    ours, theirs = np.mean([_beside_bare_loop(models, budget) for _ in range(repeats)], axis=0)
     _compared(f"SimPy, 10 designs, budget {budget:,}", ours, "a bare loop", theirs)
 
     problem, rng = REFERENCE["normal_spaced"], np.random.default_rng(1)

@@ -44,6 +44,6 @@ def queue(env: simpy.Environment, rng: Any, service: float, data: Any) -> Callab
 def queues(replication_seconds: float, data: Any = None) -> list[ordinal.SimPyModel]:
     """Ten designs, whose replications take about so long on this machine."""
     trial = ordinal.SimPyModel(queue, until=500, service=0.5, data=None)
-    (taken,) = seconds(lambda: trial(np.random.default_rng(0)), repeats=21)
+    (taken,) = seconds(lambda: trial(np.random.default_rng(0)), repeats=101)
     until = 500 * replication_seconds / taken
     return [ordinal.SimPyModel(queue, until, service=0.5 + i / 100, data=data) for i in range(10)]
