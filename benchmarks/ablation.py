@@ -6,7 +6,7 @@ from unittest import mock
 import attrs
 
 from benchmarks.harness import Plan, header, percent, row
-from benchmarks.problems import FRESH, HIDDEN_GAIN, HOSTILE, REFERENCE
+from benchmarks.problems import HIDDEN_GAIN, HOSTILE, REFERENCE
 from ordinal import IndifferenceZone, LargeDeviations
 
 POLICY, RULE = "ordinal.policies.large_deviations", "ordinal.stopping.calibrated"
@@ -57,9 +57,9 @@ def policy(plan: Plan) -> None:
 def rule(plan: Plan) -> None:
     """Share of choices δ or more worse at α = 0.05, in percent, and mean replications."""
     labels = ("default", "no charge for looks", "no least sample", "no skew term", "no growth cap")
-    names = ("fine_zone_pair", "rare_loss_pair", "rare_event_max", "normal_slippage_50")
+    names = ("fine_zone_pair", "rare_loss_pair", "normal_slippage_50")
     problems = {name: REFERENCE[name] for name in names}
-    problems.update(two_modes=FRESH["two_modes"], lognormal_best=HOSTILE["lognormal_best"])
+    problems.update({name: HOSTILE[name] for name in ("gamma_best", "lognormal_best")})
     header("problem", *labels)
     for name, problem in problems.items():
         zone = IndifferenceZone(problem.delta)
@@ -68,7 +68,7 @@ def rule(plan: Plan) -> None:
             zone,
             PatchedRule(zone, RULE, {"_LOOKS_WEIGHT": 0}),
             PatchedRule(zone, RULE, {"_LEAST_SAMPLES": (1, 1, 1)}),
-            PatchedRule(zone, RULE, {"_SKEW_WEIGHT": 0}),
+            PatchedRule(zone, RULE, {"_SAMPLES_PER_SKEW": 0}),
             {"stop": zone, "policy": uncapped},
         )
         methods = dict(zip(labels, variants, strict=True))

@@ -86,6 +86,7 @@ FRESH = {
 
 # What makes the best design best is hidden in a tail that its rivals do not have.
 HOSTILE = {
+    "gamma_best": _of([Gamma(0.3, 5), Normal(1, 1), Normal(1, 1)], 0.5, maximize=True),
     "lognormal_best": Problem(
         [lognormal(1.2, 1.2), lognormal(1, 0.3), lognormal(1, 0.3)], [1.2, 1, 1], 0.2, True
     ),

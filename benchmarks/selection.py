@@ -10,7 +10,7 @@ from benchmarks.peers import kn_plus_plus, sim_tools_ocba
 from benchmarks.problems import FRESH, REFERENCE, Problem
 
 BUDGETED = {name: problem for name, problem in REFERENCE.items() if problem.budget}
-PAIRS_AND_SLIPPAGE = [name for name in REFERENCE if "pair" in name or "slippage" in name]
+PAIRS_AND_SLIPPAGE = {name: each for name, each in REFERENCE.items() if len(set(each.means)) == 2}
 # Where errors are rarest, their ratio needs more runs.
 MORE_RUNS = {"normal_rising_sd": 20_000}
 
@@ -49,9 +49,9 @@ def outside(plan: Plan) -> None:
 
 
 def _against_kn(
-    plan: Plan, problems: dict[str, Problem], alpha: float, runs: int = 2000
-) -> dict[str, float]:
-    """Print a table, and give the ratios of replications."""
+    plan: Plan, problems: dict[str, Problem], alpha: float
+) -> dict[str, tuple[float, float]]:
+    """Print a table, and give each problem's ratio of replications and the error of KN++."""
     header(
         f"problem, α = {alpha}",
         "runs",
@@ -61,22 +61,22 @@ def _against_kn(
         "ordinal replications",
         "ratio",
     )
-    ratios = {}
+    found = {}
     for name, problem in problems.items():
         methods = {
             "kn": partial(kn_plus_plus, delta=problem.delta, alpha=alpha),
             "ours": ordinal.IndifferenceZone(problem.delta, alpha),
         }
-        kn, ours = plan.compare(name, problem, methods, runs, delta=problem.delta).methods.values()
-        ratios[name] = ours.replications / kn.replications
+        kn, ours = plan.compare(name, problem, methods, 2000, delta=problem.delta).methods.values()
+        found[name] = ours.replications / kn.replications, kn.error
         errors = percent(kn), percent(ours, interval=True)
-        costs = f"{kn.replications:,.0f}", f"{ours.replications:,.0f}", f"{ratios[name]:.2f}"
+        costs = f"{kn.replications:,.0f}", f"{ours.replications:,.0f}", f"{found[name][0]:.2f}"
         row(name, f"{ours.runs:,}", *errors, *costs)
-    return ratios
+    return found
 
 
 # Left out of the mean cost: problems on which KN++ breaks its promise, or does so with another
-# treatment of zero variances (the Bernoulli ones), and one that would flatter ordinal.
+# treatment of zero variances (the Bernoulli ones).
 NOT_COMPARABLE = (
     "paper_example_2",
     "rare_event_min",
@@ -85,21 +85,25 @@ NOT_COMPARABLE = (
     "rare_gain_max",
     "lognormal_slippage",
     "rare_loss_pair",
-    "overloaded_rivals",
 )
 
 
 def stopping(plan: Plan) -> None:
     """IndifferenceZone beside KN++: share of choices δ or more worse, in percent, and cost."""
-    ratios = _against_kn(plan, REFERENCE, 0.05)
-    fair = [value for name, value in ratios.items() if name not in NOT_COMPARABLE]
-    print(f"\nGeometric mean of the ratio over {len(fair)} problems: {geometric_mean(fair):.3f}.")
+    found = _against_kn(plan, REFERENCE, 0.05)
+    del found["overloaded_rivals"]  # it would flatter ordinal
+    for label, ratios in {
+        "fixed in advance": [x for name, (x, _) in found.items() if name not in NOT_COMPARABLE],
+        "on which KN++ erred at most 5.5% here": [x for x, err in found.values() if err <= 0.055],
+    }.items():
+        mean = geometric_mean(ratios)
+        print(f"\nGeometric mean of the ratio over the {len(ratios)} problems {label}: {mean:.3f}.")
 
 
 def levels(plan: Plan) -> None:
     """The same at other values of α."""
-    for alpha, runs in ((0.01, 2000), (0.2, 400)):
-        _against_kn(plan, {name: REFERENCE[name] for name in PAIRS_AND_SLIPPAGE}, alpha, runs)
+    for alpha in (0.01, 0.2):
+        _against_kn(plan, PAIRS_AND_SLIPPAGE, alpha)
 
 
 def fresh(plan: Plan) -> None:

@@ -11,7 +11,8 @@ from ordinal._types import Floats
 from ordinal.estimates import Estimates
 from ordinal.stopping.base import Assessment
 
-_SKEW_WEIGHT = 0.8
+_SAMPLES_PER_SKEW = 70  # replications that a rival needs, per unit of its skewness squared
+_MOST_SKEW = 1.5
 _LOOKS_WEIGHT = 1.0
 # Replications that the leading designs must hold at alpha = 0.05, by their kurtosis. The line is
 # steep at first, as small samples understate kurtosis. It ends, or a sample of infinite variance
@@ -68,17 +69,15 @@ def _unseen(finding: str, count: int, level: float) -> str:
 def _evidence(estimates: Estimates, delta: float, level: float) -> Floats:
     """About −log of the chance of so large a lead, were a rival ``delta`` better."""
     leader, counts = estimates.leader, estimates.counts
-    noise = estimates.variances / counts
+    # A rival that is skewed towards good outputs looks both worse and calmer than it is until its
+    # tail shows. While its sample is too small for its skew, its variance grows by the shortfall.
+    third = estimates._atoms.standard_moment(3)
+    shortfall = np.maximum(_SAMPLES_PER_SKEW * third.clip(-_MOST_SKEW, 0) ** 2 / counts, 1)
+    shortfall[leader] = 1
+    noise = estimates.variances / counts * shortfall
     variance = noise + noise[leader]
     theirs, ours = noise / variance, noise[leader] / variance
-    score = estimates._gaps(delta) / np.sqrt(variance)
-
-    # Skew that could hide the leader's bad outputs, or a rival's good ones, widens the variance.
-    atoms = estimates._atoms
-    third = atoms.standard_moment(3)
-    skew = third * (atoms.variances / estimates.variances) ** 1.5 / np.sqrt(counts)
-    lean = np.maximum(skew[leader] * ours**1.5 - skew * theirs**1.5, 0)
-    squared = score * score / (1 + _SKEW_WEIGHT * lean * score)
+    squared = (estimates._gaps(delta) / np.sqrt(variance)) ** 2
 
     # Heavy tails cost degrees of freedom. A side is spared the kurtosis that its skew explains, if
     # the outputs it has yet to show would only widen the lead.
