@@ -39,6 +39,13 @@ def test_every_rule_keeps_its_promise_in_its_worst_case(members, rule):
     assert found.error <= rule.alpha + 2 * math.sqrt(rule.alpha * (1 - rule.alpha) / 200)
 
 
+def test_a_skewed_best_is_not_dropped_before_its_tail_shows():
+    members = [ordinal.Gamma(0.3, 5), Normal(1, 1), Normal(1, 1)]
+    method = {"stop": IndifferenceZone(0.5), "growth": 0.25}
+    found = compare(members, {"rule": method}, maximize=True, runs=300, rng=1)["rule"]
+    assert found.error <= 0.05 + 2 * math.sqrt(0.05 * 0.95 / 300)
+
+
 @pytest.mark.parametrize(("delta", "each"), [(0.5, 300), (0.001, 2996)])
 def test_constants_end_the_run_and_say_what_is_unknown(delta, each):
     zeros = ordinal.vectorized(lambda rng, size: np.zeros(size))
