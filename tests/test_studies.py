@@ -37,6 +37,20 @@ def test_compare_shuffles_and_takes_outside_procedures():
     assert found.to_frame()["replications"].tolist() == [7, 3]
 
 
+@pytest.mark.parametrize("integer", [np.int32, np.int64])
+def test_an_outside_procedure_may_draw_with_numpy_integers(integer):
+    seen = []
+
+    def procedure(draw, designs, kind):
+        seen.append(np.concatenate([draw(kind(i), kind(3)) for i in range(designs)]))
+        return kind(0)
+
+    methods = {k.__name__: lambda draw, d, k=k: procedure(draw, d, k) for k in (integer, int)}
+    samplers = [lambda: np.random.normal(0), lambda: np.random.normal(1)]
+    studies.compare(samplers, methods, means=[0, 1], runs=2, rng=1)
+    np.testing.assert_array_equal(seen[0], seen[1])
+
+
 def test_fixed_proportions_follow_their_designs_through_the_shuffle():
     members, methods = (
         [Normal(0, 10), Normal(1, 1e-3)],

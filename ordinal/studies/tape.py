@@ -1,6 +1,7 @@
 """Outputs drawn once and played to several methods."""
 
 import math
+import operator
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Tape:
         self.used = [0] * len(self._outputs)
 
     def draw(self, design: int, size: int) -> Floats:
+        design, size = operator.index(design), operator.index(size)  # NumPy's integers overflow
         start, stop = self.used[design], self.used[design] + size
         while (held := len(self._outputs[design])) < stop:
             end = max(2 * held, _FIRST_BLOCK) if self._models.samplers[design].block else stop
