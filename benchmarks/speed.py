@@ -14,7 +14,7 @@ from benchmarks.harness import Plan, header, row
 from benchmarks.peers import sim_tools_solve
 from benchmarks.problems import REFERENCE
 from benchmarks.timing import queues, seconds
-from ordinal.running import streams
+from ordinal.models import streams
 
 
 def slsqp(samples: list[np.ndarray]) -> np.ndarray:

@@ -1,31 +1,33 @@
 """Find the best of several simulated designs in few replications."""
 
 from ordinal import plots, studies
-from ordinal.debugging import check_samplers, replay
-from ordinal.driver import select_best
 from ordinal.errors import CheckpointError, Interrupted, ReliabilityWarning, SamplerError
-from ordinal.estimates import Estimates
+from ordinal.estimates.comparisons import Comparisons
+from ordinal.estimates.snapshot import Estimates
 from ordinal.experiment import Experiment
+from ordinal.models.debugging import check_samplers, replay
+from ordinal.models.samplers import seeded, vectorized
+from ordinal.models.simpy_model import SimPyModel
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import OCBA, Equal, Fixed
 from ordinal.policies.large_deviations import LargeDeviations
-from ordinal.result import Result
-from ordinal.running.checkpoint import load
-from ordinal.running.samplers import seeded, vectorized
-from ordinal.running.simpy_model import SimPyModel
+from ordinal.results.result import Result
+from ordinal.results.trajectory import Trajectory
+from ordinal.select import select_best
 from ordinal.stopping.base import Assessment, StoppingRule
 from ordinal.stopping.rules import FixedSample, IndifferenceZone
+from ordinal.storage.checkpoint import load
 from ordinal.theory.allocation import false_selection_rate, optimal_allocation, pair_rates
 from ordinal.theory.bounds import false_selection_bound, required_samples
 from ordinal.theory.custom import LogMGF
 from ordinal.theory.populations import Bernoulli, Empirical, Exponential, Gamma, Normal, Poisson
-from ordinal.trajectory import Trajectory
 
 __all__ = [
     "OCBA",
     "Assessment",
     "Bernoulli",
     "CheckpointError",
+    "Comparisons",
     "Empirical",
     "Equal",
     "Estimates",

@@ -1,11 +1,13 @@
 """The exceptions and the warning that users may catch."""
 
+import inspect
+import warnings
 from typing import TYPE_CHECKING, Any
 
 from ordinal._types import Name
 
 if TYPE_CHECKING:
-    from ordinal.result import Result
+    from ordinal.results.result import Result
 
 
 class SamplerError(RuntimeError):
@@ -49,3 +51,11 @@ class CheckpointError(ValueError):
 
 class ReliabilityWarning(UserWarning):
     """The outputs give a reason to doubt the result."""
+
+
+def warn_user(doubt: str) -> None:
+    """Issue a `ReliabilityWarning` from the nearest code outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("ordinal."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(doubt, ReliabilityWarning, stacklevel=level)

@@ -1,24 +1,21 @@
 """The ask and tell interface."""
 
-import logging
+import contextlib
 import weakref
 from collections.abc import Iterable
 from typing import Any, Self
 
 from ordinal._types import Name, Seed
-from ordinal.conclusion import conclude
-from ordinal.export import File
-from ordinal.outputs import Batch
+from ordinal.loop.ledger import Batch
+from ordinal.loop.settings import Settings
+from ordinal.models.metrics import Metric, OutputError, checked_metric, read_told
 from ordinal.policies.base import Policy
-from ordinal.reading import Metric, OutputError, checked_metric, read_told
-from ordinal.report import listed
-from ordinal.result import Result
-from ordinal.rounds import Rounds
-from ordinal.running.checkpoint import Checkpoint
-from ordinal.settings import Settings, checked_seed
+from ordinal.results.assembly import conclude
+from ordinal.results.export import File
+from ordinal.results.report import listed
+from ordinal.results.result import Result
 from ordinal.stopping.base import StoppingRule
-
-_LOG = logging.getLogger("ordinal")
+from ordinal.storage.checkpoint import opened
 
 
 class Experiment:
@@ -28,8 +25,6 @@ class Experiment:
     ``rng`` only breaks ties. With a ``checkpoint``, the same call takes the experiment up again;
     use ``with``, or `close`, to let go of the file.
     """
-
-    _driver = "Experiment"
 
     def __init__(
         self,
@@ -46,33 +41,14 @@ class Experiment:
         metric: Metric = None,
         checkpoint: File | None = None,
     ) -> None:
-        settings = Settings(
-            names=names,
-            budget=budget,
-            stop=stop,
-            maximize=maximize,
-            policy=policy,
-            initial=initial,
-            growth=growth,
-            min_round=min_round,
-        )
-        self._metric = checked_metric(metric)
+        settings, self._metric = Settings.among(locals()), checked_metric(metric)
         self._designs = {name: design for design, name in enumerate(settings.names)}
         self._closed, self._warned = False, False
-        self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
-        if self._checkpoint is None:
-            self._rounds = Rounds(settings, checked_seed(rng))
-            return
-        weakref.finalize(self, self._checkpoint.close)
-        try:
-            self._rounds = self._checkpoint.open(settings, rng, self._metric, self._driver)
-            for design, name in enumerate(settings.names):
-                if outside := settings.out_of_bounds(self._rounds.ledger.samples(design)):
-                    raise ValueError(f"In the checkpoint, for design {name!r}, {outside[1]}.")
-            self._resume()
-        except BaseException:
-            self.close()
-            raise
+        with contextlib.ExitStack() as held:
+            run = opened(settings, rng, metric, checkpoint, "Experiment")
+            self._rounds = held.enter_context(run)
+            self._rounds.resume()
+            self._release = weakref.finalize(self, held.pop_all().close)
 
     def ask(self) -> dict[Any, int]:
         """The replications wanted next, by name. It is empty once the experiment is `done`.
@@ -105,13 +81,13 @@ class Experiment:
             raise ValueError(f"Nothing was recorded for design {name!r}: {error}.") from None
         if len(outputs):
             rounds.add(Batch(design, int(rounds.ledger.held[design]), outputs, extras))
-            if self._checkpoint is not None:
-                self._checkpoint.flush()
+            if rounds.journal is not None:
+                rounds.journal.flush()
 
     @property
     def done(self) -> bool:
         """Whether the budget is spent or the stopping rule has passed."""
-        self._advance()
+        self._rounds.advance()
         return self._rounds.done
 
     def result(self) -> Result:
@@ -122,32 +98,11 @@ class Experiment:
 
     def close(self) -> None:
         """Let go of the checkpoint. `result` still works."""
-        if self._checkpoint is not None:
-            self._closed = True
-            self._checkpoint.close()
+        self._closed = self._rounds.journal is not None
+        self._release()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-    def _resume(self) -> None:
-        self._rounds.resume()
-
-    def _advance(self) -> bool:
-        if not self._rounds.advance():
-            return False
-        row = self._rounds.rows[-1]
-        _LOG.info(
-            "round %d: %d replications, leader %r with mean %.6g and p = %.3f, rate %.3g, "
-            "stopping statistic %.3g",
-            len(self._rounds.rows),
-            row.counts.sum(),
-            self._rounds.settings.names[row.leader],
-            row.means[row.leader],
-            row.allocation[row.leader],
-            row.rate,
-            row.statistic,
-        )
-        return True

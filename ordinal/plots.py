@@ -11,16 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ordinal import _checks
-from ordinal.export import optional
-from ordinal.layout import one_line
-from ordinal.report import ranking
-from ordinal.result import Result
+from ordinal.results.export import optional
+from ordinal.results.result import Result
+from ordinal.results.text_tables import one_line
+from ordinal.results.trajectory import Trajectory
 from ordinal.studies.comparison import Comparison
 from ordinal.studies.convergence import Consistency
 from ordinal.studies.decay import Decay
 from ordinal.theory.allocation import Allocation
 from ordinal.theory.populations import Empirical
-from ordinal.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,7 +109,7 @@ def means(result: Result, *, delta: float | None = None, ax: "Axes | None" = Non
     """
     _trajectory(result)
     delta = result.delta if delta is None else _checks.positive("delta", delta)
-    shown = ranking(result)[:_MOST_ROWS]
+    shown = result.ranking[:_MOST_ROWS]
     hidden = len(result.names) - len(shown)
     part = f"; the best {len(shown)} of {len(result.names):,}" if hidden else ""
     ax = _axes(ax, f"mean output, with 95% interval{part}")
@@ -171,7 +170,7 @@ def rate_functions(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     _trajectory(result)
     curves = [
         (result.names[design], Empirical(result.samples[result.names[design]]))
-        for design in ranking(result)[:_MOST_CURVES]
+        for design in result.ranking[:_MOST_CURVES]
     ]
     best, second = curves[0][1], curves[1][1]
     spread = max(best.variance, second.variance) ** 0.5 or 1.0

@@ -33,7 +33,7 @@ def test_links_and_named_tests_exist(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    tests = "".join(file.read_text("utf-8") for file in (ROOT / "tests").glob("*.py"))
+    tests = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("*.py"))
     assert all(f"def {name}(" in tests for name in re.findall(r"`(test_\w+)`", text))
 
 

@@ -4,7 +4,7 @@ from typing import Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from ordinal.estimates import Estimates
+from ordinal.estimates.snapshot import Estimates
 from ordinal.stopping.base import Assessment
 
 

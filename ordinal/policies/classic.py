@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from ordinal import _checks
 from ordinal._types import Floats, Ints
-from ordinal.estimates import Estimates
+from ordinal.estimates.snapshot import Estimates
 from ordinal.policies.base import zone
 from ordinal.stopping.base import Assessment
 
@@ -51,16 +51,15 @@ class OCBA:
     """
 
     def allocate(self, estimates: Estimates, size: int, assessment: Assessment | None) -> Floats:
-        if not estimates._varies:
+        if not estimates.pooled.variance:
             return Equal().allocate(estimates, size, assessment)
-        counts, leader = estimates.counts, estimates.leader
-        variances = estimates._atoms.variances * (counts / (counts - 1))
-        variances[variances == 0] = variances.mean()
-        if assessment is not None:
-            variances = estimates.variances
-        gaps = estimates._gaps(zone(assessment))
+        counts, leader, variances = estimates.counts, estimates.leader, estimates.variances
+        if assessment is None:
+            own = estimates.sample_variances
+            variances = np.where(own == 0, own.mean(), own)
+        comparisons = estimates.comparisons(zone(assessment))
+        gaps = comparisons.by_design(comparisons.gaps, np.inf)
         weights = variances / gaps / gaps
-        weights[leader] = 0
         weights /= weights.max()
         weights[leader] = np.sqrt((weights * weights * (variances[leader] / variances)).sum())
         return most_starving_first(counts, weights / weights.sum(), size)

@@ -5,13 +5,11 @@ import numpy as np
 import scipy
 
 from ordinal import _checks
-from ordinal._types import Floats
-from ordinal.estimates import Estimates
+from ordinal._types import Floats, Ints
+from ordinal.estimates.snapshot import Estimates
 from ordinal.policies.base import zone
 from ordinal.policies.classic import Equal
 from ordinal.stopping.base import Assessment
-from ordinal.theory.pairs import Pairs
-from ordinal.theory.solver import solve
 
 _REVISIT = 0.7  # weight of log n_j, which brings neglected designs back and fades against G_j
 _MOST_GROWTH = 2.0  # of one design in one round, on a budget
@@ -51,27 +49,32 @@ class LargeDeviations:
     empirical: bool = attrs.field(default=True, validator=_checks.by(_checks.flag))
 
     def allocate(self, estimates: Estimates, size: int, assessment: Assessment | None) -> Floats:
-        counts = estimates.counts.astype(float)
-        form = zone(assessment), self.smoothing, self.empirical
-        if not estimates._varies or not len((pairs := estimates._pairs(*form)).rivals):
+        counts, form = estimates.counts.astype(float), (self.smoothing, self.empirical)
+        comparisons = estimates.comparisons(zone(assessment))
+        parts = comparisons.rates(counts, *form) if estimates.pooled.variance else np.empty((2, 0))
+        if not (close := np.isfinite(parts[0])).any():
             return Equal().allocate(estimates, size, assessment)
         least = np.maximum(self.floor * (counts.sum() + size) / len(counts) - counts, 0)
         if least.sum() >= size:
             return np.asarray(least / size)
-        if self.top_up:
-            return _top_up(pairs, counts, least, size, assessment) / size
-        return np.asarray((least + solve(pairs, 1e-4)[0] * (size - least.sum())) / size)
+        if not self.top_up:
+            return np.asarray((least + comparisons.optimum(*form)[0] * (size - least.sum())) / size)
+        designs = comparisons.designs[:, close]
+        return _top_up(designs, parts[:, close], counts, least, size, assessment) / size
 
 
 def _top_up(
-    pairs: Pairs, counts: Floats, least: Floats, size: int, assessment: Assessment | None
+    designs: Ints,
+    parts: Floats,
+    counts: Floats,
+    least: Floats,
+    size: int,
+    assessment: Assessment | None,
 ) -> Floats:
     """Raise the lowest scores of the rivals to one level, and keep the leader in balance (7)."""
-    leader, rivals = pairs.best, pairs.rivals
-    sizes = pairs.sides(counts)
-    rate, parts, _ = pairs.meet(sizes, 0.03)
+    leader, rivals, sizes, rate = designs[0, 0], designs[1], counts[designs], parts.sum(axis=0)
     # Near these counts G_j is rate / (ours / u + (1 − ours) / w), if the two grow u and w fold.
-    ours = (sizes[0] * parts[0] / rate).clip(0, 1 - 1e-9)
+    ours = (parts[0] / rate).clip(0, 1 - 1e-9)
     if assessment is None or assessment.evidence is None or assessment.needed is None:
         with_leader_grown = rate / (1 - ours * size / (counts.sum() + size))
         scores = with_leader_grown + _REVISIT * np.log(sizes[1])

@@ -5,7 +5,7 @@ from typing import Protocol, runtime_checkable
 import attrs
 
 from ordinal._types import Floats, Ints
-from ordinal.estimates import Estimates
+from ordinal.estimates.snapshot import Estimates
 
 
 @attrs.frozen(eq=False)
@@ -43,8 +43,9 @@ class Assessment:
 class StoppingRule(Protocol):
     """Decides after each round whether to stop.
 
-    A rule may also have a ``name``, which becomes ``Result.stopped_by``, and ``bounds``, outside
-    which an output is an error. It must keep no state, so that a run can be resumed.
+    A rule may also have a ``name``, which becomes ``Result.stopped_by``; ``bounds``, outside
+    which an output is an error; and ``forecast(estimates, assessment)``, the replications that it
+    still needs. It must keep no state, so that a run can be resumed.
     """
 
     def assess(self, estimates: Estimates) -> Assessment: ...

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ordinal._types import Floats
-from ordinal.estimates import Estimates
+from ordinal.estimates.snapshot import Estimates
 from ordinal.stopping.base import Assessment
 
 _NODES = 16
-_RIVALS_AT_ONCE = 2048
+_AT_ONCE = 2048
 
 
 def assess(
@@ -21,13 +21,10 @@ def assess(
         [_spread((estimates.samples(i) - low) / (high - low)) for i in range(designs)]
     )
     spread = spread[:, :, spread[:, 1].any(axis=0)]
-    evidence = np.concatenate(
-        [
-            _least_wealth(spread[estimates.leader], spread[i : i + _RIVALS_AT_ONCE], margin)
-            for i in range(0, designs, _RIVALS_AT_ONCE)
-        ]
-    )
-    evidence[estimates.leader] = np.inf
+    comparisons = estimates.comparisons(delta)
+    pieces = np.array_split(comparisons.designs, 1 + designs // _AT_ONCE, axis=1)
+    wealth = np.concatenate([_least_wealth(spread[a], spread[b], margin) for a, b in pieces])
+    evidence = comparisons.by_design(wealth, np.inf)
     threshold = math.log((designs - 1) / alpha)
     return Assessment(
         max(0.0, evidence.min() / threshold),
@@ -74,7 +71,7 @@ def _least_wealth(leader: Floats, rivals: Floats, margin: float) -> Floats:
     """
     halvings = math.ceil(math.log2(2 / margin))
     stakes = 0.95 / 2.0 ** np.arange(halvings + 1)
-    both = np.concatenate([np.broadcast_to([1 - leader[0], leader[1]], rivals.shape), rivals])
+    both = np.concatenate([np.stack([1 - leader[:, 0], leader[:, 1]], axis=1), rivals])
 
     def wealth(for_leader: Floats, for_rival: Floats) -> Floats:
         means = np.concatenate([1 - margin - for_leader, for_rival])

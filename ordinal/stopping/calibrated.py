@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ordinal._types import Floats
-from ordinal.estimates import Estimates
+from ordinal.estimates.snapshot import Estimates
 from ordinal.stopping.base import Assessment
 
 _SAMPLES_PER_SKEW = 70  # replications that a rival needs, per unit of its skewness squared
@@ -24,11 +24,10 @@ _MOST_WITHOUT_SPREAD = 100_000
 
 
 def assess(estimates: Estimates, delta: float, alpha: float) -> Assessment:
-    if not estimates._varies:
+    if not estimates.pooled.variance:
         return _assess_constants(estimates, delta, alpha)
     level = -math.log(alpha)
-    evidence = _evidence(estimates, delta, level)
-    evidence[estimates.leader] = np.inf
+    evidence = estimates.comparisons(delta).by_design(_evidence(estimates, delta, level), np.inf)
     weakest = evidence.min()
     combined = weakest - math.log(np.exp(weakest - evidence).sum())
     threshold = level + math.log1p(level) / 2
@@ -37,8 +36,8 @@ def assess(estimates: Estimates, delta: float, alpha: float) -> Assessment:
     counts = estimates.counts
     needed = threshold + np.log((counts.sum() - counts[estimates.leader]) / counts)
 
-    leading = estimates._leading
-    least = float(np.interp(estimates._kurtosis, _KURTOSES, _LEAST_SAMPLES))
+    leading = estimates.pooled.designs
+    least = float(np.interp(estimates.pooled.kurtosis, _KURTOSES, _LEAST_SAMPLES))
     least *= max(level / math.log(20), 0.75)
     held, request = counts[leading].sum(), None
     if combined >= threshold and held < least:
@@ -54,7 +53,7 @@ def assess(estimates: Estimates, delta: float, alpha: float) -> Assessment:
         needed=needed,
         request=request,
         note=None
-        if estimates._atoms.variances[estimates.leader]
+        if estimates.sample_variances[estimates.leader]
         else _unseen("The leader's output never varied", counts[estimates.leader], level),
     )
 
@@ -68,25 +67,24 @@ def _unseen(finding: str, count: int, level: float) -> str:
 
 def _evidence(estimates: Estimates, delta: float, level: float) -> Floats:
     """About −log of the chance of so large a lead, were a rival ``delta`` better."""
-    leader, counts = estimates.leader, estimates.counts
+    comparisons = estimates.comparisons(delta)
+    counts, third = comparisons.counts, estimates.skewness[comparisons.designs[1]]
     # A rival that is skewed towards good outputs looks both worse and calmer than it is until its
     # tail shows. While its sample is too small for its skew, its variance grows by the shortfall.
-    third = estimates._atoms.standard_moment(3)
-    shortfall = np.maximum(_SAMPLES_PER_SKEW * third.clip(-_MOST_SKEW, 0) ** 2 / counts, 1)
-    shortfall[leader] = 1
-    noise = estimates.variances / counts * shortfall
-    variance = noise + noise[leader]
-    theirs, ours = noise / variance, noise[leader] / variance
-    squared = (estimates._gaps(delta) / np.sqrt(variance)) ** 2
+    shortfall = np.maximum(_SAMPLES_PER_SKEW * third.clip(-_MOST_SKEW, 0) ** 2 / counts[1], 1)
+    ours, theirs = comparisons.noise[0], comparisons.noise[1] * shortfall
+    variance = theirs + ours
+    theirs, ours = theirs / variance, ours / variance
+    squared = (comparisons.gaps / np.sqrt(variance)) ** 2
 
     # Heavy tails cost degrees of freedom. A side is spared the kurtosis that its skew explains, if
     # the outputs it has yet to show would only widen the lead.
-    kurtosis, skewness = estimates._kurtosis, estimates._pooled(third, 3)
+    kurtosis, skewness = estimates.pooled.kurtosis, estimates.pooled.skewness
     spared = max(kurtosis - 1.5 * skewness**2, 3)
     our_kurtosis, their_kurtosis = (kurtosis, spared) if skewness > 0 else (spared, kurtosis)
     welch = 2 / (
-        ours * ours * (our_kurtosis - 1) / (counts[leader] - 1)
-        + theirs * theirs * (their_kurtosis - 1) / (counts - 1)
+        ours * ours * (our_kurtosis - 1) / (counts[0] - 1)
+        + theirs * theirs * (their_kurtosis - 1) / (counts[1] - 1)
     )
     exponent = welch / 2 * np.log1p(squared / welch)
     # While δ is small beside the noise, many looks remain, and each is a chance to err.

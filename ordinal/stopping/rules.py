@@ -4,28 +4,34 @@ import math
 from typing import ClassVar
 
 import attrs
+from attrs.validators import optional
 
 from ordinal import _checks
-from ordinal.estimates import Estimates
+from ordinal.estimates.snapshot import Estimates
 from ordinal.stopping import betting, calibrated
 from ordinal.stopping.base import Assessment
+from ordinal.stopping.forecast import extrapolate
 from ordinal.theory.bounds import required_samples
 
-
-def _optional_bounds(value: tuple[float, float] | None) -> tuple[float, float] | None:
-    return None if value is None else _checks.interval("bounds", value)
-
-
-def _check_width(delta: float, bounds: tuple[float, float] | None) -> None:
-    if bounds is not None and delta >= bounds[1] - bounds[0]:
-        raise ValueError(
-            f"delta={delta:g} spans all of bounds={bounds}, so any design would do. "
-            "Give a smaller delta, or the outputs' real bounds."
-        )
+_INTERVAL = _checks.by(_checks.interval)
 
 
 @attrs.frozen
-class IndifferenceZone:
+class _Promise:
+    delta: float = attrs.field(validator=_checks.by(_checks.positive))
+    alpha: float = attrs.field(default=0.05, validator=_checks.by(_checks.probability))
+    bounds: tuple[float, float] | None = attrs.field(default=None, validator=optional(_INTERVAL))
+
+    def __attrs_post_init__(self) -> None:
+        if self.bounds is not None and self.delta >= self.bounds[1] - self.bounds[0]:
+            raise ValueError(
+                f"delta={self.delta:g} spans all of bounds={self.bounds}, so any design would do. "
+                "Give a smaller delta, or the outputs' real bounds."
+            )
+
+
+@attrs.frozen
+class IndifferenceZone(_Promise):
     """Stop once the leader is, with probability 1 − alpha, less than delta worse than the best.
 
     Parameters
@@ -41,13 +47,7 @@ class IndifferenceZone:
     """
 
     name: ClassVar[str] = "indifference_zone"
-
-    delta: float = attrs.field(validator=_checks.by(_checks.positive))
-    alpha: float = attrs.field(default=0.05, validator=_checks.by(_checks.probability))
-    bounds: tuple[float, float] | None = attrs.field(default=None, converter=_optional_bounds)
-
-    def __attrs_post_init__(self) -> None:
-        _check_width(self.delta, self.bounds)
+    forecast = staticmethod(extrapolate)
 
     def assess(self, estimates: Estimates) -> Assessment:
         if self.bounds is None:
@@ -56,22 +56,14 @@ class IndifferenceZone:
 
 
 @attrs.frozen
-class FixedSample:
+class FixedSample(_Promise):
     """Take the sample of Proposition 1, which proves the promise of `IndifferenceZone`.
 
     The proof needs equal counts, so this rule samples equally whatever the policy.
     """
 
     name: ClassVar[str] = "fixed_sample"
-
-    delta: float = attrs.field(validator=_checks.by(_checks.positive))
-    alpha: float = attrs.field(default=0.05, validator=_checks.by(_checks.probability))
-    bounds: tuple[float, float] = attrs.field(
-        default=(0, 1), validator=_checks.by(_checks.interval)
-    )
-
-    def __attrs_post_init__(self) -> None:
-        _check_width(self.delta, self.bounds)
+    bounds: tuple[float, float] = attrs.field(default=(0, 1), validator=_INTERVAL)
 
     def assess(self, estimates: Estimates) -> Assessment:
         counts, margin = estimates.counts, self.delta / (self.bounds[1] - self.bounds[0])

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from ordinal import _checks
 from ordinal._types import Floats, Seed
-from ordinal.export import Table
+from ordinal.loop.rounds import Rounds
+from ordinal.loop.settings import Settings, checked_seed
+from ordinal.models.samplers import Sampler, Samplers, adapt, named
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import Fixed
-from ordinal.rounds import Rounds
-from ordinal.running.samplers import Sampler, Samplers, adapt, named
-from ordinal.settings import Settings, checked_seed
+from ordinal.results.export import Table
 from ordinal.stopping.base import StoppingRule
 from ordinal.studies.repeat import repeat
 from ordinal.studies.study import Study

@@ -9,12 +9,12 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._types import Floats, Ints, Seed
-from ordinal.export import Table
+from ordinal.loop.rounds import Rounds
+from ordinal.loop.settings import Settings, checked_seed
+from ordinal.models import global_state
+from ordinal.models.samplers import Sampler, Samplers, adapt, named
 from ordinal.policies.base import Policy
-from ordinal.rounds import Rounds
-from ordinal.running import global_state
-from ordinal.running.samplers import Sampler, Samplers, adapt, named
-from ordinal.settings import Settings, checked_seed
+from ordinal.results.export import Table
 from ordinal.studies.repeat import repeat
 from ordinal.studies.study import Study, increasing
 from ordinal.studies.tape import Tape

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ordinal import _checks
 from ordinal._types import Floats, Ints, Seed
-from ordinal.export import Table
-from ordinal.settings import checked_seed
+from ordinal.loop.settings import checked_seed
+from ordinal.results.export import Table
 from ordinal.studies.study import Study, increasing
 from ordinal.theory.allocation import false_selection_rate, optimal_allocation, pairs_of
 from ordinal.theory.pairs import Pairs
@@ -99,10 +99,11 @@ def _importance(
         return Probability(-math.inf, 0.0)
     up, down = sign * pairs.meet(pairs.sides(sizes.astype(float))).tilts
     chosen = rng.integers(len(rivals), size=runs)
-    ours = members[best]._tilted_sums(up[chosen], sizes[best], rng)
+    sums = [member._tilted_sums for member in members]  # noqa: SLF001
+    ours = sums[best](up[chosen], sizes[best], rng)
     false, log_mixture = np.zeros(runs, dtype=bool), np.full(runs, -np.inf)
     for k, rival in enumerate(rivals):
-        theirs = members[rival]._tilted_sums(-down[k] * (chosen == k), sizes[rival], rng)
+        theirs = sums[rival](-down[k] * (chosen == k), sizes[rival], rng)
         false |= sign * (ours * sizes[rival] - theirs * sizes[best]) >= 0
         log_ratio = up[k] * ours - sizes[best] * members[best].log_mgf(up[k])
         log_ratio -= down[k] * theirs + sizes[rival] * members[rival].log_mgf(-down[k])

@@ -6,8 +6,8 @@ from typing import TypeVar
 import numpy as np
 
 from ordinal import _checks
-from ordinal.running import global_state
-from ordinal.running.shipping import dumps, loads
+from ordinal.execution.shipping import dumps, loads
+from ordinal.models import global_state
 
 T = TypeVar("T")
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ordinal import _checks, layout
+from ordinal import _checks
 from ordinal._types import Ints
-from ordinal.export import Exportable
+from ordinal.results.export import Exportable
+from ordinal.results.text_tables import html_table, one_line, text_table
 
 
 def increasing(name: str, values: Iterable[float]) -> Ints:
@@ -21,7 +22,7 @@ def increasing(name: str, values: Iterable[float]) -> Ints:
 def _cell(value: Any) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return f"{float(value):,.0f}" if 1000 <= abs(float(value)) < 1e12 else f"{value:.4g}"
-    return layout.one_line(value)
+    return one_line(value)
 
 
 class Study(Exportable):
@@ -37,7 +38,7 @@ class Study(Exportable):
         return [list(table), *(list(map(_cell, row)) for row in zip(*table.values(), strict=True))]
 
     def __repr__(self) -> str:
-        return "\n".join([*self._heading(), layout.text_table(self._rows())])
+        return "\n".join([*self._heading(), text_table(self._rows())])
 
     def _repr_html_(self) -> str:
-        return layout.html_table(self._rows(), self._heading(), [])
+        return html_table(self._rows(), self._heading(), [])

@@ -6,10 +6,10 @@ import operator
 import numpy as np
 
 from ordinal._types import Floats
-from ordinal.outputs import Batch, Span
-from ordinal.rounds import Rounds
-from ordinal.running.models import Models
-from ordinal.running.samplers import Sampler
+from ordinal.loop.ledger import Batch, Span
+from ordinal.loop.rounds import Rounds
+from ordinal.models.replications import Models
+from ordinal.models.samplers import Sampler
 
 _FIRST_BLOCK = 256
 

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from ordinal import _checks
 from ordinal._types import Floats
+from ordinal.theory.log_mgfs import Stack
 from ordinal.theory.pairs import Pairs
 from ordinal.theory.populations import Population, stack_of
 from ordinal.theory.solver import solve
-from ordinal.theory.stack import Stack
 
 _NO_SHARE = 1e-40  # stands for a share of 0, so that G_j takes its limit
 

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from ordinal._types import Floats, Ints
+from ordinal.theory.log_mgfs import Kernel, Stack, Tilted
 from ordinal.theory.populations import Population
-from ordinal.theory.stack import Kernel, Stack, Tilted
 
 # Central differences of order six.
 _OFFSETS = np.arange(-3.0, 4.0)
@@ -85,19 +85,20 @@ class LogMGF(Population):
         rises = values - values[3]
         return values[3], float(rises @ _FIRST) / step, float(rises @ _SECOND) / step / step
 
+    def _outline(self) -> tuple[float, ...]:
+        return self._variance, *self._support, *self._domain
+
     @classmethod
     def _stack(cls, members: Sequence[Self]) -> Stack:
         means = np.array([member.mean for member in members])
 
         def bind(rows: Ints) -> Kernel:
             def tilt(theta: Floats) -> Tilted:
-                value, slope, variance = np.array(
-                    [members[i]._derivatives(t) for i, t in zip(rows, theta.tolist(), strict=True)]
-                ).T
+                each = map(cls._derivatives, (members[i] for i in rows), theta.tolist())
+                value, slope, variance = np.array(list(each)).T
                 return Tilted(slope - means[rows], variance, theta * slope - value)
 
             return tilt
 
-        reach = np.abs(np.array([member._support for member in members]).T - means)
-        domain = np.abs(np.array([member._domain for member in members], dtype=float).T)
-        return Stack(means, np.array([member._variance for member in members]), reach, domain, bind)
+        outline = np.array(list(map(cls._outline, members))).T
+        return Stack(means, outline[0], np.abs(outline[1:3] - means), np.abs(outline[3:]), bind)

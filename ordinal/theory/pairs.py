@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ordinal._types import Floats, Ints
+from ordinal.theory.log_mgfs import Stack, Tilted
 from ordinal.theory.populations import ALMOST, within_reach
 from ordinal.theory.roots import increasing_root
-from ordinal.theory.stack import Stack, Tilted
 
 _TOWARDS = np.array([[1.0], [-1.0]])  # the best is tilted up, a rival down
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from ordinal import _checks
 from ordinal._types import Floats, Ints
-from ordinal.theory.atoms import Atoms
+from ordinal.theory.log_mgfs import Kernel, Stack, Tilted, interleave, normal_stack, unlimited
+from ordinal.theory.point_masses import Atoms
 from ordinal.theory.roots import increasing_root
-from ordinal.theory.stack import Kernel, Stack, Tilted, interleave, normal_stack, unlimited
 
 
 class Population(abc.ABC):
@@ -102,7 +102,7 @@ def stack_of(populations: Iterable[Population], maximize: bool = False) -> Stack
                 f"Population {rows[0]} is {members[rows[0]]!r}. Use Normal, Bernoulli, Poisson, "
                 "Exponential, Gamma, Empirical(samples) or LogMGF(function)."
             )
-    stacks = [family._stack([members[i] for i in rows]) for family, rows in families.items()]
+    stacks = [family._stack([members[i] for i in rows]) for family, rows in families.items()]  # noqa: SLF001
     places = [np.array(rows) for rows in families.values()]
     stack = stacks[0] if len(stacks) == 1 else interleave(stacks, places)
     return stack.negated() if _checks.flag("maximize", maximize) else stack
@@ -219,7 +219,7 @@ class Exponential(Sampled):
         return rng.exponential(self.mean, size)
 
     def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
-        return Gamma(1, self.mean)._tilted_sums(tilts, n, rng)
+        return rng.gamma(n, self.mean / (1 - self.mean * tilts))
 
     @classmethod
     def _stack(cls, members: Sequence[Self]) -> Stack:
@@ -282,10 +282,14 @@ class Empirical(Sampled):
                 sums[part] = rng.multinomial(n, chances, len(part)) @ self._points
         return sums
 
+    def _masses(self) -> tuple[Floats, Floats]:
+        return self._points, self._repeats
+
     def __repr__(self) -> str:
         return f"Empirical({len(self._samples)} samples, mean {self.mean:.6g})"
 
     @classmethod
     def _stack(cls, members: Sequence[Self]) -> Stack:
         means = np.array([member.mean for member in members])
-        return Atoms([m._points for m in members], [m._repeats for m in members], means).stack()
+        points, repeats = zip(*map(cls._masses, members), strict=True)
+        return Atoms(points, repeats, means).stack()

@@ -1,0 +1,1 @@
+"""What the outputs say, and the comparisons on which the answer rests."""

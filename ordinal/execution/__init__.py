@@ -1,0 +1,1 @@
+"""Where replications run: runners, pools, shipping and progress."""

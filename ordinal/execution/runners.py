@@ -1,0 +1,212 @@
+"""Runs a round's replications, in this process or through a pool of workers."""
+
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from concurrent import futures
+from concurrent.futures import Future
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+from ordinal.loop.ledger import Batch, Span
+from ordinal.models.replications import Fault, Models, Outcome, describe
+
+Deliver: TypeAlias = Callable[[Batch], None]
+
+_POLL = 0.1  # seconds between reports of progress, and between looks for an overdue task
+_CHUNK = 0.4  # seconds of short replications to send at once
+_LEAST_CHUNK = 0.005
+_GRACE = 2.0  # seconds that running replications get to finish, once a fault has ended the run
+_MOST_LOSSES = 3
+
+
+class Runner(Protocol):
+    def run(self, spans: Iterable[Span], deliver: Deliver) -> Fault | None:
+        """Deliver each batch as it finishes. A fault ends the work early."""
+
+    def close(self) -> None: ...
+
+
+class Serial:
+    def __init__(self, models: Models, one_by_one: bool) -> None:
+        self._models, self._patience = models, 0 if one_by_one else _POLL
+
+    def run(self, spans: Iterable[Span], deliver: Deliver) -> Fault | None:
+        for design, start, stop in self._models.split(spans):
+            while start < stop:
+                batch, fault, _ = self._models.run(Span(design, start, stop), self._patience)
+                if len(batch.values):
+                    deliver(batch)
+                if fault is not None:
+                    return fault
+                start = batch.stop
+        return None
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+class Lost(NamedTuple):
+    """A span's worker died. ``alone`` says that no other span can have been the cause."""
+
+    cause: BaseException
+    alone: bool
+
+
+class Pool(Protocol):
+    """Workers. With a ``timeout``, each task is one replication and is checked often."""
+
+    timeout: float | None
+
+    def size(self) -> tuple[int, int]:
+        """The workers, and the tasks to keep submitted."""
+
+    def submit(self, span: Span) -> Future[Any]: ...
+
+    def collect(self, task: Future[Any]) -> Outcome | Lost | None:
+        """What a finished task gave. None means that it must be submitted again."""
+
+    def end_if_overdue(self, task: Future[Any]) -> bool: ...
+
+    def close(self) -> None: ...
+
+
+class Parallel:
+    """Keeps a pool busy. Chunks and their order never reach the outputs."""
+
+    def __init__(self, models: Models, pool: Pool) -> None:
+        self._models, self._pool = models, pool
+        self._seconds: dict[int, float] = {}  # for one replication, by design
+        self._losses: Counter[Span] = Counter()
+        self._waiting: deque[Span] = deque()
+        self._suspects: deque[Span] = deque()  # lost in company, and now run with no other
+        self._running: dict[Future[Any], Span] = {}
+        self._on_trial: Future[Any] | None = None
+        self._unsent = 0
+
+    def run(self, spans: Iterable[Span], deliver: Deliver) -> Fault | None:
+        self._waiting.extend(self._models.split(spans))
+        self._unsent = sum(span.stop - span.start for span in self._waiting)
+        size = self._pool.size()
+        try:
+            while self._waiting or self._suspects or self._running:
+                fault = self._feed(*size) or self._gather(deliver, _POLL)
+                if fault is not None:
+                    self._drain(deliver, _GRACE)
+                    return fault
+        except KeyboardInterrupt:
+            self._drain(deliver, 0)
+            raise
+        return None
+
+    def close(self) -> None:
+        for task in self._running:
+            task.cancel()
+        self._pool.close()
+
+    def _feed(self, workers: int, depth: int) -> Fault | None:
+        while len(self._running) < depth and self._on_trial not in self._running:
+            trial = bool(self._suspects)
+            if self._running if trial else not self._waiting:
+                break
+            span = self._suspects.popleft() if trial else self._next_chunk(workers)
+            try:
+                task = self._pool.submit(span)
+            except RuntimeError as error:
+                return _pool_fault(span, error)
+            self._running[task] = span
+            self._on_trial = task if trial else None
+        return None
+
+    def _next_chunk(self, workers: int) -> Span:
+        design, start, stop = span = self._waiting.popleft()
+        if not self._models.samplers[design].block:
+            seconds = self._seconds.get(design, math.inf)
+            # Chunks shrink towards the end of a round, so that the workers finish together.
+            fair = max(self._unsent / (1.5 * workers), _LEAST_CHUNK / seconds)
+            alone = self._pool.timeout is not None
+            size = 1 if alone else max(int(min(_CHUNK / seconds, fair)), 1)
+            span = Span(design, start, min(stop, start + size))
+            if span.stop < stop:
+                # An untimed design goes to the back, so that it is timed before its next turn.
+                put = self._waiting.appendleft if design in self._seconds else self._waiting.append
+                put(Span(design, span.stop, stop))
+        self._unsent -= span.stop - span.start
+        return span
+
+    def _put_back(self, span: Span) -> None:
+        if span.start < span.stop:
+            self._waiting.appendleft(span)
+            self._unsent += span.stop - span.start
+
+    def _gather(self, deliver: Deliver, seconds: float) -> Fault | None:
+        futures.wait(self._running, seconds, futures.FIRST_COMPLETED)
+        faults = []
+        for task, span in list(self._running.items()):
+            if task.done():
+                del self._running[task]
+                faults.append(self._settle(task, span, deliver))
+            elif self._pool.end_if_overdue(task):
+                del self._running[task]
+                error = TimeoutError(f"it was still running after timeout={self._pool.timeout:g} s")
+                faults.append(self._fail(Fault(span, span.start, describe(error), error), deliver))
+        return next(filter(None, faults), None)
+
+    def _settle(self, task: Future[Any], span: Span, deliver: Deliver) -> Fault | None:
+        try:
+            answer = self._pool.collect(task)
+        except Exception as error:
+            return _pool_fault(span, error)
+        if answer is None:
+            self._put_back(span)
+            return None
+        if isinstance(answer, Lost):
+            return self._retry(span, answer.cause, answer.alone or task is self._on_trial, deliver)
+        batch, fault, seconds = answer
+        if len(batch.values):
+            self._seconds[span.design] = max(seconds / len(batch.values), 1e-7)
+            deliver(batch)
+        self._put_back(span._replace(start=batch.stop))
+        return fault
+
+    def _retry(
+        self, span: Span, cause: BaseException, alone: bool, deliver: Deliver
+    ) -> Fault | None:
+        design, start, stop = span
+        if stop > start + 1 and not self._models.samplers[design].block:
+            # Any replication of the chunk may be the killer: run each by itself.
+            for number in reversed(range(start, stop)):
+                self._put_back(Span(design, number, number + 1))
+            return None
+        self._losses[span] += 1
+        if not alone:
+            self._suspects.append(span)
+        elif self._losses[span] < _MOST_LOSSES:
+            self._put_back(span)
+        else:
+            message = (
+                f"its worker died each of the {self._losses[span]} times it was run. The model may "
+                "crash the interpreter or run out of memory"
+            )
+            return self._fail(Fault(span, start, message, cause), deliver)
+        return None
+
+    def _fail(self, fault: Fault, deliver: Deliver) -> Fault | None:
+        batch, fatal = self._models.failed(fault)
+        if fatal is None:
+            deliver(batch)
+        return fatal
+
+    def _drain(self, deliver: Deliver, seconds: float) -> None:
+        """Keep what has finished, or does so within ``seconds``."""
+        deadline = time.monotonic() + seconds
+        self._gather(deliver, 0)
+        while self._running and (left := deadline - time.monotonic()) > 0:
+            self._gather(deliver, left)
+
+
+def _pool_fault(span: Span, error: Exception) -> Fault:
+    message = describe(error)
+    if isinstance(error, futures.BrokenExecutor):
+        message += " This executor cannot replace a dead worker; workers=N and Dask can"
+    return Fault(span, span.start, message, error)

@@ -1,0 +1,1 @@
+"""The adaptive loop: a deterministic state machine with no I/O."""

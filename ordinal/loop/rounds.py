@@ -1,0 +1,236 @@
+"""The adaptive loop as a deterministic state machine: outputs in, the next request out."""
+
+import logging
+import math
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
+
+import attrs
+import numpy as np
+
+from ordinal._types import Floats, Ints
+from ordinal.estimates.snapshot import Estimates
+from ordinal.estimates.summary import Summary
+from ordinal.loop.ledger import Batch, Ledger
+from ordinal.loop.settings import Settings
+from ordinal.stopping.base import Assessment
+from ordinal.stopping.forecast import remaining
+
+_LOG = logging.getLogger("ordinal")
+_ROUND = (
+    "round %d: %d replications, leader %r with mean %.6g and p = %.3f, rate %.3g, "
+    "stopping statistic %.3g"
+)
+
+
+class Row(NamedTuple):
+    """One finished round, in the user's sign."""
+
+    attempts: Ints  # the counts, and the skipped failures too
+    counts: Ints
+    means: Floats
+    allocation: Floats
+    rate: float
+    leader: int  # -1 while a design has too few outputs for any estimate
+    statistic: float
+
+
+@attrs.frozen
+class Standing:
+    """Where the run stands after its last finished round."""
+
+    stopped_by: str = "running"
+    certified: bool = False
+    guarantee: str | None = None
+    delta: float | None = None
+    alpha: float | None = None
+    note: str | None = None
+    remaining: int | None = None
+
+
+class Journal(Protocol):
+    """Is told of every change of state."""
+
+    def add(self, batch: Batch) -> None: ...
+
+    def mark(self, rows: list[Row], targets: Ints, standing: Standing) -> None: ...
+
+    def flush(self) -> None: ...
+
+
+class Rounds:
+    """Holds the outputs, closes each round when its targets are met, and plans the next.
+
+    With ``record=False`` it keeps no trajectory, and solves for p^(n) only if the policy asks.
+    """
+
+    def __init__(self, settings: Settings, seed: int, record: bool = True) -> None:
+        designs = len(settings.names)
+        self.settings, self.seed = settings, seed
+        self.ledger = Ledger(designs)
+        self.rows: list[Row] = []
+        self.targets: Ints = np.full(designs, settings.initial)
+        self.estimates: Estimates | None = None
+        self.journal: Journal | None = None
+        self._summary = Summary(designs, seed)
+        self._record = record
+        self._assessment: Assessment | None = None
+        self._stopped_by = "running"
+
+    @property
+    def done(self) -> bool:
+        return self._stopped_by != "running"
+
+    @property
+    def room(self) -> float:
+        """What is left of the budget."""
+        budget = self.settings.budget
+        return math.inf if budget is None else budget - int(self.ledger.held.sum())
+
+    @property
+    def lacking(self) -> Ints:
+        """The designs that have too few outputs for an estimate."""
+        return np.flatnonzero(self._summary.counts < 2)
+
+    def standing(self) -> Standing:
+        found, estimates = self._assessment, self.estimates
+        if found is None or estimates is None:
+            return Standing(self._stopped_by)
+        passed = bool(found.progress >= 1) and self.done and not self.ledger.has_fresh
+        delta, alpha = (None if x is None else float(x) for x in (found.delta, found.alpha))
+        left = remaining(self.settings.stop, estimates, found)
+        return Standing(self._stopped_by, passed, found.guarantee, delta, alpha, found.note, left)
+
+    def outstanding(self) -> Ints:
+        """The replications that the round under way still needs."""
+        short = np.maximum(self.targets - self.ledger.held, 0)
+        return short if short.sum() <= self.room else self._whole(short, max(int(self.room), 0))
+
+    def add(self, batch: Batch) -> None:
+        self.ledger.add(batch)
+        self._stopped_by = "running"
+        if self.journal is not None:
+            self.journal.add(batch)
+
+    def advance(self) -> bool:
+        """Close the round if it is complete, and say whether that made a new estimate."""
+        if not self.ledger.has_fresh or (self.room > 0 and (self.ledger.held < self.targets).any()):
+            return False
+        self._absorb()
+        if len(self.lacking):
+            self.rows.append(self._empty_row())
+            self._refill()
+        else:
+            self._estimate()
+            self._decide()
+        self._mark()
+        if self._record and (row := self.rows[-1]).leader >= 0:
+            lead = (each[row.leader] for each in (self.settings.names, row.means, row.allocation))
+            _LOG.info(_ROUND, len(self.rows), row.counts.sum(), *lead, row.rate, row.statistic)
+        return not len(self.lacking)
+
+    def halt(self, reason: str) -> None:
+        self._stopped_by = reason
+        self._mark()
+
+    def restore(self, batches: Iterable[Batch], rows: list[Row], targets: Ints | None) -> None:
+        """Take up stored outputs round by round, so that the estimates come out the same."""
+        ends = np.array([row.attempts for row in rows]).reshape(len(rows), len(self.targets))
+        by_round: list[list[Batch]] = [[] for _ in range(len(rows) + 1)]
+        for batch in batches:
+            by_round[np.searchsorted(ends[:, batch.design], batch.start, "right")].append(batch)
+        for number, group in enumerate(by_round):
+            for batch in group:
+                self.ledger.add(batch)
+            if number < len(rows):
+                self._absorb()
+        self.rows = list(rows)
+        if targets is not None:
+            self.targets = targets
+        if not len(self.lacking):
+            self._estimate()
+
+    def resume(self) -> None:
+        """After `restore`, judge the last round by today's settings, unless the next has begun."""
+        if self.rows and not self.ledger.has_fresh:
+            self._stopped_by = "running"
+            if len(self.lacking):
+                self._refill()
+            else:
+                self.rows.pop()
+                self._decide()
+        self._mark()
+
+    def _mark(self) -> None:
+        if self.journal is not None:
+            self.journal.mark(self.rows, self.targets, self.standing())
+
+    def _absorb(self) -> None:
+        outputs = self.ledger.close()
+        if self.settings.maximize:
+            outputs = {design: -values for design, values in outputs.items()}
+        self._summary.absorb(outputs)
+
+    def _estimate(self) -> None:
+        self.estimates = Estimates(self._summary, self.ledger.samples, self.settings.maximize)
+
+    def _empty_row(self) -> Row:
+        unknown = np.full(len(self.targets), np.nan)
+        counts = self._summary.counts.copy()
+        return Row(self.ledger.closed, counts, unknown, unknown, math.nan, -1, math.nan)
+
+    def _refill(self) -> None:
+        """Skipped failures left a design with too few outputs: ask for its first round again."""
+        self.targets = self.ledger.held.copy()
+        self.targets[self.lacking] += self.settings.initial
+        self.targets = self.ledger.held + self.outstanding()
+        if self.room <= 0:
+            self._stopped_by = "budget"
+
+    def _decide(self) -> None:
+        estimates, rule = self.estimates, self.settings.stop
+        assert estimates is not None
+        self._assessment = found = None if rule is None else rule.assess(estimates)
+        if rule is not None and not isinstance(found, Assessment):
+            raise TypeError(f"{rule!r}.assess must return an ordinal.Assessment, not {found!r}.")
+        progress = math.nan if found is None else float(found.progress)
+        if self._record:
+            means = 0 - estimates.means if self.settings.maximize else estimates.means
+            state = (self.ledger.closed, estimates.counts, means)
+            self.rows.append(Row(*state, *estimates.optimum, estimates.leader, progress))
+        self.targets = self.ledger.held.copy()
+        if progress >= 1:
+            self._stopped_by = str(getattr(rule, "name", "rule"))
+        elif self.room <= 0:
+            self._stopped_by = "budget"
+        else:
+            self.targets += self._plan(estimates, found)
+
+    def _plan(self, estimates: Estimates, found: Assessment | None) -> Ints:
+        settings = self.settings
+        size = max(math.ceil(settings.growth * self.ledger.held.sum() - 1e-9), settings.min_round)
+        size = int(min(size, self.room))
+        if found is not None and found.request is not None and np.any(found.request):
+            request = self._checked(found.request, settings.stop)
+            size = min(max(size, int(np.count_nonzero(request))), math.ceil(request.sum()))
+            return self._whole(request, int(min(size, self.room)))
+        shares = self._checked(settings.policy.allocate(estimates, size, found), settings.policy)
+        wanted = math.ceil(min(shares.sum(), 1) * size - 1e-6)
+        return self._whole(shares, min(max(wanted, settings.min_round), size))
+
+    def _checked(self, answer: object, source: object) -> Floats:
+        shares = np.asarray(answer, dtype=float)
+        if shares.shape != self.targets.shape or not (shares.min() >= 0 < shares.sum() < np.inf):
+            raise ValueError(
+                f"{source!r} asked for {answer!r}. It must give {len(self.targets)} finite "
+                "numbers of at least 0, one a design, not all 0."
+            )
+        return shares
+
+    def _whole(self, shares: Floats | Ints, size: int) -> Ints:
+        """Whole numbers that add up to ``size``, by largest remainders."""
+        exact = shares / shares.sum() * size
+        counts: Ints = exact.astype(np.int64)
+        order = np.lexsort((self._summary.priority, counts - exact))
+        counts[order[: size - counts.sum()]] += 1
+        return counts

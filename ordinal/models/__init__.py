@@ -1,0 +1,1 @@
+"""Users' models: samplers, their streams, and what they return."""

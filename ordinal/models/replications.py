@@ -1,0 +1,168 @@
+"""Runs replications. This is all that a worker process needs."""
+
+import time
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from ordinal.loop.ledger import Batch, Span
+from ordinal.models import streams
+from ordinal.models.global_state import Turns
+from ordinal.models.metrics import (
+    LARGEST,
+    Fields,
+    Metric,
+    NoMetricError,
+    OutputError,
+    columns_of,
+    read_many,
+    read_one,
+    unusable,
+)
+from ordinal.models.samplers import Sampler
+
+_BLOCK = 1 << 16  # a vectorized sampler's blocks end at multiples of this, and with each round
+_AHEAD = 32
+
+
+class Fault(NamedTuple):
+    """Why a replication, or a vectorized block, gave nothing."""
+
+    span: Span
+    replication: int
+    message: str
+    cause: BaseException | None = None
+
+
+class Outcome(NamedTuple):
+    """The replications done from the start of a span, and the fault that ended it, if any."""
+
+    batch: Batch
+    fault: Fault | None
+    seconds: float
+
+
+def describe(error: BaseException) -> str:
+    try:
+        text = str(error)
+    except Exception:
+        text = "(its message cannot be printed)"
+    return text if isinstance(error, OutputError) else f"{type(error).__name__}: {text}"
+
+
+@attrs.define(eq=False)
+class Models:
+    """The samplers of one run, and how to read them."""
+
+    samplers: list[Sampler]
+    seed: int
+    metric: Metric = None
+    skip: bool = False
+    _turns: Turns = attrs.field(factory=Turns, init=False)
+    _ready: dict[tuple[int, int], np.random.Generator] = attrs.field(factory=dict, init=False)
+
+    def split(self, spans: Iterable[Span]) -> Iterator[Span]:
+        """Cut vectorized designs' spans into their blocks."""
+        for design, start, stop in spans:
+            while start < stop:
+                end = (
+                    min(stop, start - start % _BLOCK + _BLOCK)
+                    if self.samplers[design].block
+                    else stop
+                )
+                yield Span(design, start, end)
+                start = end
+
+    def call(self, span: Span) -> Any:
+        """What the sampler returns for one replication or block. The globals must be seeded."""
+        design, start, stop = span
+        sampler = self.samplers[design]
+        if sampler.takes == "nothing":
+            return sampler.function()
+        if sampler.takes == "seed":
+            return sampler.function(
+                streams.integer_seed(self.seed, design, start, len(self.samplers))
+            )
+        rng = self._ready.pop((design, start), None) or streams.generator(self.seed, design, start)
+        return sampler.function(rng, stop - start) if sampler.block else sampler.function(rng)
+
+    def run(self, span: Span, patience: float, in_thread: bool = False) -> Outcome:
+        """Run a span until it ends, a fault stops it, or ``patience`` seconds have passed."""
+        began = time.perf_counter()
+        if self.samplers[span.design].block:
+            batch, fault = self._run_block(span, in_thread)
+        else:
+            batch, fault = self._run_each(span, began + patience, in_thread)
+        return Outcome(batch, fault, time.perf_counter() - began)
+
+    def failed(self, fault: Fault) -> tuple[Batch, Fault | None]:
+        """The fault's span as skipped failures; or nothing, and the fault that ends the run."""
+        design, start, stop = fault.span
+        fatal = isinstance(fault.cause, NoMetricError | KeyboardInterrupt)
+        if fatal or not self.skip:
+            return Batch(design, start, np.empty(0)), fault
+        errors = dict.fromkeys(range(start, stop), fault.message)
+        block = self.samplers[design].block
+        return Batch(design, start, np.full(stop - start, np.nan), {}, errors, block), None
+
+    def _read(self, span: Span) -> Any:
+        try:
+            output = self.call(span)
+            if self.samplers[span.design].block:
+                return read_many(output, span.stop - span.start, self.metric)
+            return read_one(output, self.metric)
+        except (Exception, SystemExit, KeyboardInterrupt) as error:
+            return Fault(span, span.start, describe(error), error)
+
+    def _attempt(self, span: Span, in_thread: bool) -> Any:
+        if self.samplers[span.design].trusted:
+            return self._read(span)
+        if in_thread:
+            seed = partial(streams.seed_globals, self.seed, span.design, span.start)
+            return self._turns.take(seed, partial(self._read, span))
+        streams.seed_globals(self.seed, span.design, span.start)
+        return self._read(span)
+
+    def _run_block(self, span: Span, in_thread: bool) -> tuple[Batch, Fault | None]:
+        answer = self._attempt(span, in_thread)
+        if isinstance(answer, Fault):
+            return self.failed(answer)
+        values, extras = answer
+        errors = {}
+        if not np.abs(values).max() <= LARGEST:
+            for offset in np.flatnonzero(~(np.abs(values) <= LARGEST)).tolist():
+                error = unusable(float(values[offset]))
+                if not self.skip:
+                    return self.failed(Fault(span, span.start + offset, str(error), error))
+                errors[span.start + offset], values[offset] = str(error), np.nan
+        return Batch(span.design, span.start, values, extras, errors, block=True), None
+
+    def _prepare(self, design: int, start: int, stop: int) -> None:
+        """Make the next generators in a row: after a model has run, each costs four times more."""
+        if self.samplers[design].takes == "rng" and (design, start) not in self._ready:
+            numbers = range(start, min(stop, start + _AHEAD))
+            self._ready = {(design, k): streams.generator(self.seed, design, k) for k in numbers}
+
+    def _run_each(self, span: Span, deadline: float, in_thread: bool) -> tuple[Batch, Fault | None]:
+        done: list[tuple[float, Fields]] = []
+        errors, fault = {}, None
+        try:
+            for number in range(span.start, span.stop):
+                if not in_thread:
+                    self._prepare(span.design, number, span.stop)
+                answer = self._attempt(Span(span.design, number, number + 1), in_thread)
+                if isinstance(answer, Fault):
+                    if fault := self.failed(answer)[1]:
+                        break
+                    errors[number], answer = answer.message, (np.nan, {})
+                done.append(answer)
+                if time.perf_counter() >= deadline:
+                    break
+        except KeyboardInterrupt as error:
+            fault = Fault(span, span.start + len(done), describe(error), error)
+        values = np.array([value for value, _ in done], dtype=float)
+        extras = columns_of([fields for _, fields in done])
+        return Batch(span.design, span.start, values, extras, errors), fault

@@ -1,0 +1,147 @@
+"""Brings every kind of sampler to one form."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Set
+from functools import partial
+from typing import Any, Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from ordinal._types import Name
+from ordinal.loop.settings import checked_names
+from ordinal.theory.populations import Sampled
+
+Samplers: TypeAlias = Mapping[Any, Any] | Iterable[Any]
+
+_RNG_NAMES = ("rng", "generator", "random_state")
+_SEED_NAMES = ("seed", "random_seed")
+_KINDS = (
+    "A sampler is f(rng), f(), ordinal.seeded(f) for f(seed), ordinal.vectorized(f) for "
+    "f(rng, size), an ordinal.SimPyModel or a SciPy distribution."
+)
+
+
+@attrs.frozen
+class Sampler:
+    """A function, and the arguments that it takes."""
+
+    function: Callable[..., Any]
+    takes: Literal["nothing", "rng", "seed", "rng and size"]
+    trusted: bool = False  # known to leave the global generators alone
+
+    @property
+    def block(self) -> bool:
+        return self.takes == "rng and size"
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.function(*args, **kwargs)
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    if not callable(function):
+        raise TypeError(f"{function!r} is not callable. {_KINDS}")
+    if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+        raise TypeError(
+            f"{function!r} is a generator or a coroutine. Wrap a SimPy process in "
+            "ordinal.SimPyModel(...)."
+        )
+    try:
+        return inspect.signature(function)
+    except ValueError:  # some functions written in C have none
+        return None
+
+
+def _accepts(signature: inspect.Signature | None, /, *args: Any, **kwargs: Any) -> bool:
+    try:
+        return signature is None or signature.bind(*args, **kwargs) is not None
+    except TypeError:
+        return False
+
+
+def _by_keyword(function: Callable[..., Any], keyword: str, value: Any) -> Any:
+    return function(**{keyword: value})
+
+
+def _keyword_form(
+    function: Callable[..., Any], signature: inspect.Signature | None, keywords: tuple[str, ...]
+) -> Callable[..., Any] | None:
+    for keyword in keywords:
+        if signature and keyword in signature.parameters and _accepts(signature, **{keyword: 0}):
+            return partial(_by_keyword, function, keyword)
+    return None
+
+
+def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark ``function(rng, size)`` as a sampler that returns ``size`` outputs at once."""
+    signature = _signature(function)
+    if not _accepts(signature, 0, 0):
+        raise TypeError(f"vectorized needs a function of (rng, size), not of {signature}.")
+    return Sampler(function, "rng and size")
+
+
+def seeded(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark ``function(seed)`` as a sampler that seeds itself.
+
+    The seed is an integer from 1 to 2³² − 1, distinct for every replication in the experiment.
+    """
+    signature = _signature(function)
+    by_keyword = _keyword_form(function, signature, _SEED_NAMES)
+    if by_keyword is None and not _accepts(signature, 0):
+        raise TypeError(f"seeded needs a function of (seed), not of {signature}.")
+    return Sampler(by_keyword or function, "seed")
+
+
+def _draw_scipy(distribution: Any, rng: np.random.Generator, size: int) -> Any:
+    if hasattr(distribution, "rvs"):
+        return distribution.rvs(size=size, random_state=rng)
+    return distribution.sample(size, rng=rng)
+
+
+def _adapt(given: Any) -> Sampler:
+    if isinstance(given, Sampler):
+        return given
+    if isinstance(given, Sampled):
+        return Sampler(given, "rng and size", trusted=True)
+    if any(base.__module__.startswith("scipy.stats") for base in type(given).__mro__) and (
+        hasattr(given, "rvs") or hasattr(given, "sample")
+    ):
+        return Sampler(partial(_draw_scipy, given), "rng and size")
+    signature = _signature(given)
+    if signature is None:
+        return Sampler(given, "nothing")
+    if by_keyword := _keyword_form(given, signature, _RNG_NAMES):
+        return Sampler(by_keyword, "rng")
+    if _keyword_form(given, signature, _SEED_NAMES):
+        raise TypeError(f"it takes {signature}. Wrap it in ordinal.seeded(...) to pass it seeds.")
+    # In ``lambda mean=mean: ...`` the parameter binds a value, and must not be handed the stream.
+    kinds = [parameter.kind for parameter in signature.parameters.values()]
+    passes_on = kinds[:1] == [inspect.Parameter.VAR_POSITIONAL] and inspect.isfunction(given)
+    if _accepts(signature) and not passes_on:
+        return Sampler(given, "nothing")
+    if _accepts(signature, 0):
+        return Sampler(given, "rng")
+    raise TypeError(f"it takes {signature}. {_KINDS} Bind other arguments with functools.partial.")
+
+
+def named(samplers: Samplers, alone: bool = False) -> tuple[tuple[Name, ...], list[Any]]:
+    """The designs' names, and what was given for each. ``alone`` allows a single design."""
+    if isinstance(samplers, str | Set) or not isinstance(samplers, Iterable):
+        raise TypeError(
+            f"samplers must be a dict from names to samplers, or a list, not {samplers!r}."
+        )
+    given = list(samplers.values() if isinstance(samplers, Mapping) else samplers)
+    keys = samplers if isinstance(samplers, Mapping) else range(len(given))
+    return tuple(keys) if alone else checked_names(keys), given
+
+
+def adapt(samplers: Samplers, alone: bool = False) -> tuple[tuple[Name, ...], list[Sampler]]:
+    """The designs' names and their samplers."""
+    names, given = named(samplers, alone)
+    adapted = []
+    for name, sampler in zip(names, given, strict=True):
+        try:
+            adapted.append(_adapt(sampler))
+        except TypeError as error:
+            raise TypeError(f"The sampler of design {name!r} cannot be used: {error}") from None
+    return names, adapted

@@ -1,0 +1,1 @@
+"""From the state of a run to a `Result`, its words and its files."""

@@ -1,1 +1,0 @@
-"""Running replications: streams, samplers and workers."""

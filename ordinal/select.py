@@ -1,0 +1,112 @@
+"""`select_best`: ask, run, tell."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+
+from ordinal import _checks
+from ordinal._types import Seed
+from ordinal.execution.choose import choose_runner
+from ordinal.execution.supervisor import Supervisor
+from ordinal.loop.settings import Settings
+from ordinal.models.metrics import Metric, checked_metric
+from ordinal.models.replications import Models
+from ordinal.models.samplers import Samplers, adapt
+from ordinal.policies.base import Policy
+from ordinal.results.assembly import conclude
+from ordinal.results.export import File
+from ordinal.results.result import Result
+from ordinal.stopping.base import StoppingRule
+from ordinal.storage.checkpoint import opened
+
+
+def select_best(
+    samplers: Samplers,
+    *,
+    budget: float | None = None,
+    stop: StoppingRule | None = None,
+    maximize: bool = False,
+    rng: Seed = None,
+    policy: Policy | None = None,
+    initial: int = 10,
+    growth: float = 0.1,
+    min_round: int = 2,
+    metric: Metric = None,
+    workers: int | None = None,
+    executor: Any = None,
+    timeout: float | None = None,
+    on_failure: Literal["raise", "skip"] = "raise",
+    checkpoint: File | None = None,
+    verify: bool = True,
+    progress: bool | None = None,
+    callback: Callable[[Result], object] | None = None,
+) -> Result:
+    """Find the design with the best mean output, spending replications where they decide most.
+
+    Parameters
+    ----------
+    samplers
+        A mapping from names to samplers, or a sequence, whose names are then its indices. A sampler
+        is ``f(rng)``, ``f()``, `seeded`, `vectorized`, `SimPyModel`, a population such as
+        `Normal`, or a SciPy distribution.
+    budget, stop
+        The most replications to run, and a rule such as `IndifferenceZone`. Give one or both.
+    maximize
+        Whether the largest mean is best, not the smallest.
+    rng
+        An integer or a NumPy generator. Without it a seed is drawn, and kept as ``result.seed``.
+    policy
+        How each round is split. The default is `LargeDeviations`.
+    initial
+        The replications of each design in the first round.
+    growth, min_round
+        A round adds at most ``growth`` times the replications so far, but at least ``min_round``.
+        Raise ``min_round`` to keep many workers busy.
+    metric
+        For outputs with fields: the objective's key, or a function of the output.
+    workers, executor
+        Run in this many local processes (-1 for all cores), or on a `concurrent.futures.Executor`
+        or a Dask client. The result is the same, bit for bit, as in this process.
+    timeout
+        Seconds after which a replication in a local worker is ended, as a failure.
+    on_failure
+        ``"skip"`` goes on past failed replications, which count against the budget.
+    checkpoint, verify
+        A file that stores the run as it goes, and from which the same call resumes. On resuming, a
+        few stored replications are run again to catch a changed model, unless ``verify=False``.
+    progress
+        Whether to show a progress bar. The default is to do so on a terminal or in a notebook.
+    callback
+        Called with the `Result` so far after each round. Returning True ends the run.
+
+    Raises
+    ------
+    SamplerError, Interrupted
+        If a replication fails, and on Ctrl-C. These, and any other exception that ends a run under
+        way, carry all that was gathered as ``.result``.
+
+    References
+    ----------
+    P. Glynn and S. Juneja (2004), A large deviations perspective on ordinal optimization.
+    """
+    names, adapted = adapt(samplers)
+    if on_failure not in ("raise", "skip"):
+        raise ValueError(f'on_failure must be "raise" or "skip", not {on_failure!r}.')
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of the result so far, not {callback!r}.")
+    verify = _checks.flag("verify", verify)
+    settings = Settings.among(locals())
+    with opened(settings, rng, checked_metric(metric), checkpoint, "select_best") as rounds:
+        models = Models(adapted, rounds.seed, metric, skip=on_failure == "skip")
+        runner = choose_runner(models, workers, executor, timeout, checkpoint is not None)
+        with Supervisor(rounds, models, runner, progress) as supervisor:
+            supervisor.begin(verify)
+            while not rounds.done:
+                supervisor.run_round()
+                if rounds.advance():
+                    supervisor.show()
+                    answer = callback and callback(conclude(rounds, rounds.standing()))
+                    if isinstance(answer, bool | np.bool_) and answer and not rounds.done:
+                        rounds.halt("callback")
+            return supervisor.finish()

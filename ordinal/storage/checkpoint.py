@@ -1,0 +1,223 @@
+"""Keeps a run in a file as it goes, and takes it up again."""
+
+import contextlib
+import math
+import reprlib
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ordinal._types import Ints, Name, Seed
+from ordinal.errors import CheckpointError
+from ordinal.loop.ledger import Batch
+from ordinal.loop.rounds import Rounds, Row, Standing
+from ordinal.loop.settings import Settings, checked_seed
+from ordinal.models.metrics import Metric
+from ordinal.results.assembly import conclude
+from ordinal.results.export import File
+from ordinal.results.result import Result
+from ordinal.storage.file_format import CheckpointFile, Stored
+
+_DELAY = 0.2  # seconds that a finished replication may wait for others to be written with
+
+
+def _storable(name: Any) -> Any:
+    """A name in JSON's types. One of any other type is stored as its text."""
+    if isinstance(name, np.generic):
+        name = name.item()
+    if isinstance(name, tuple):
+        return [_storable(part) for part in name]
+    if isinstance(name, float) and not math.isfinite(name):
+        return str(name)
+    if isinstance(name, frozenset):  # its own text follows the hash seed
+        return f"{{{', '.join(sorted(map(repr, name)))}}}"
+    return name if name is None or isinstance(name, str | int | float) else str(name)
+
+
+def _as_name(stored: Any) -> Name:
+    return tuple(map(_as_name, stored)) if isinstance(stored, list) else stored
+
+
+class Checkpoint:
+    """The one writer of a file. It is the `Journal` of the `Rounds` that it opens."""
+
+    def __init__(self, path: File) -> None:
+        self._path = Path(path).expanduser()
+        self._guard = threading.Lock()
+        self._waiting: list[Batch] = []
+        self._timer: threading.Timer | None = None
+        self._written_at = -math.inf
+        self._rows_written = 0
+        self._unwritten: dict[str, Any] = {}
+        self._closed = False
+        if not self._path.parent.is_dir() or self._path.is_dir():
+            raise CheckpointError(
+                f"checkpoint={str(path)!r} must name a file in a folder that exists."
+            )
+        import filelock  # slow to import, and of no use to a worker
+
+        self._lock = filelock.FileLock(f"{self._path.resolve()}.lock", thread_local=False)
+        try:
+            self._lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise CheckpointError(
+                f"Another run is writing to {self._path}. Wait for it, close() its Experiment, or "
+                "give another path. ordinal.load can read the file meanwhile."
+            ) from None
+        except OSError as error:
+            raise CheckpointError(
+                f"{self._path} cannot be written ({error}). Give another path."
+            ) from error
+        try:
+            self._file = CheckpointFile(self._path, create=True)
+        except BaseException:
+            self._unlock()
+            raise
+
+    def open(self, settings: Settings, rng: Seed, metric: Metric, driver: str) -> Rounds:
+        """The stored run, or a new one. Nothing is written until its `Rounds.resume`."""
+        stored = self._file.read()
+        seed = stored.state["identity"]["seed"] if stored and rng is None else checked_seed(rng)
+        identity: dict[str, Any] = {
+            "names": [_storable(name) for name in settings.names],
+            "seed": seed,
+            "metric": {"function": getattr(metric, "__name__", type(metric).__name__)}
+            if callable(metric)
+            else _storable(metric),
+            "maximize": settings.maximize,
+            "driver": driver,
+        }
+        if len({_as_name(name) for name in identity["names"]}) < len(settings.names):
+            raise CheckpointError("Two designs' names have the same text. Name them with strings.")
+        rounds = Rounds(settings, seed)
+        if stored is None:
+            self._unwritten["identity"] = identity
+        else:
+            self._compare(stored.state["identity"], identity)
+            _restore(rounds, stored)
+            self._rows_written = len(stored.rows)
+            self._check_budget(rounds, driver)
+        rounds.journal = self
+        return rounds
+
+    def _compare(self, stored: dict[str, Any], given: dict[str, Any]) -> None:
+        differences = []
+        for key, value in given.items():
+            was = stored[key]
+            if was == value:
+                continue
+            if key == "names" and len(was) == len(value):
+                first = next(i for i, name in enumerate(value) if name != was[i])
+                key, was, value = f"names[{first}]", was[first], value[first]
+            differences.append(f"{key}={reprlib.repr(was)}, not {reprlib.repr(value)}")
+        if differences:
+            raise CheckpointError(
+                f"{self._path} holds another experiment: it has {'; and '.join(differences)}. "
+                "Repeat the original call, or give another path."
+            )
+
+    def _check_budget(self, rounds: Rounds, driver: str) -> None:
+        """A round that has begun on its streams must be finished, or it would leave gaps."""
+        begun = rounds.targets if rounds.ledger.has_fresh else rounds.ledger.held
+        budget = rounds.settings.budget
+        if driver == "select_best" and budget is not None and budget < begun.sum():
+            raise CheckpointError(
+                f"{self._path} has already spent or begun {begun.sum()} replications, more than "
+                f"budget={budget}. Raise the budget, or read the file with ordinal.load."
+            )
+
+    def add(self, batch: Batch) -> None:
+        with self._guard:
+            self._waiting.append(batch)
+            if time.monotonic() - self._written_at >= _DELAY:
+                self._write({})
+            elif self._timer is None:
+                self._timer = threading.Timer(_DELAY, self._write_later)
+                self._timer.daemon = True
+                self._timer.start()
+
+    def mark(self, rows: list[Row], targets: Ints, standing: Standing) -> None:
+        with self._guard:
+            state = {
+                "targets": targets.tolist(),
+                "standing": attrs.asdict(standing),
+                "rounds": len(rows),
+            }
+            # The last row is written again, as a resumed run may judge it by another rule.
+            changed = range(max(self._rows_written - 1, 0), len(rows))
+            self._write({**self._unwritten, **state}, {number: rows[number] for number in changed})
+            self._rows_written, self._unwritten = len(rows), {}
+
+    def flush(self) -> None:
+        with self._guard:
+            if self._waiting:
+                self._write({})
+
+    def _write_later(self) -> None:
+        self._timer = None
+        # The batches stay in line, and the run's own next write meets the error and raises it.
+        with contextlib.suppress(CheckpointError):
+            self.flush()
+
+    def _write(self, state: dict[str, Any], rows: dict[int, Row] | None = None) -> None:
+        if not self._closed:  # a closed Experiment may still close its last round, in memory
+            self._file.write(state, self._waiting, rows or {})
+        self._waiting, self._written_at = [], time.monotonic()
+
+    def close(self) -> None:
+        with self._guard:
+            if not self._closed:
+                self._closed = True
+                self._file.close()
+                self._unlock()
+
+    def _unlock(self) -> None:
+        with contextlib.suppress(OSError):
+            Path(self._lock.lock_file).unlink()
+        self._lock.release()
+
+
+@contextlib.contextmanager
+def opened(
+    settings: Settings, rng: Seed, metric: Metric, path: File | None, driver: str
+) -> Iterator[Rounds]:
+    """A new run, or the one stored at ``path``, which is held until the block ends."""
+    if path is None:
+        yield Rounds(settings, checked_seed(rng))
+        return
+    with contextlib.closing(Checkpoint(path)) as checkpoint:
+        rounds = checkpoint.open(settings, rng, metric, driver)
+        for design, name in enumerate(settings.names):
+            if outside := settings.out_of_bounds(rounds.ledger.samples(design)):
+                raise ValueError(f"In the checkpoint, for design {name!r}, {outside[1]}.")
+        yield rounds
+
+
+def _restore(rounds: Rounds, stored: Stored) -> None:
+    targets = np.array(stored.state["targets"]) if stored.batches else None
+    rounds.restore(stored.batches, stored.rows, targets)
+
+
+def load(path: File) -> Result:
+    """The `Result` in a checkpoint. It needs no models, and works while the run goes on."""
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise FileNotFoundError(f"There is no checkpoint at {path}. Check the path.")
+    with contextlib.closing(CheckpointFile(path, create=False)) as file:
+        stored = file.read()
+    if stored is None:
+        raise CheckpointError(f"{path} is empty. If a run is just starting there, try again.")
+    identity = stored.state["identity"]
+    names = [_as_name(name) for name in identity["names"]]
+    settings = Settings(names=names, maximize=identity["maximize"], budget=2**62)
+    rounds = Rounds(settings, identity["seed"])
+    _restore(rounds, stored)
+    standing = Standing(**stored.state["standing"])
+    if rounds.ledger.has_fresh and standing.stopped_by not in ("interrupted", "error"):
+        standing = attrs.evolve(standing, stopped_by="running", certified=False)
+    return conclude(rounds, standing)

@@ -1,0 +1,138 @@
+"""Log-MGFs of distributions on finitely many points, such as samples (Section 5)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ordinal._types import Floats, Ints
+from ordinal.theory.log_mgfs import Kernel, Stack, Tilted, unlimited
+
+_LARGE_EXPONENT = 30.0
+_MOST_AT_ONCE = 1 << 17  # atoms held by one kernel: bounds memory, and fits the cache
+_BINS = 32
+
+
+class Atoms:
+    """Several weighted point sets, centred and laid end to end."""
+
+    def __init__(self, values: Sequence[Floats], weights: Sequence[Floats], means: Floats) -> None:
+        self._sizes = sizes = np.array([len(row) for row in values])
+        self._starts = starts = sizes.cumsum() - sizes
+        points, mass = np.concatenate(values), np.concatenate(weights)
+        self._weights = mass / np.add.reduceat(mass, starts).repeat(sizes)
+        lowest, highest = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
+        self.means: Floats = np.minimum(np.maximum(means, lowest), highest)  # exact for a constant
+        points -= self.means.repeat(sizes)
+        residue = np.add.reduceat(self._weights * points, starts)  # what rounding left of the mean
+        self._values = points - residue.repeat(sizes)
+        self._lowest, self._highest = lowest - self.means - residue, highest - self.means - residue
+        self.variances: Floats = np.add.reduceat(self._weights * self._values**2, starts)
+        self.variances[self.variances < 1e-250] = 0  # the squares of its tilts would overflow
+
+    def standard_moment(self, order: int) -> Floats:
+        """Skewness for order 3 and kurtosis for order 4; 0 for a constant."""
+        scale = np.sqrt(np.where(self.variances > 0, self.variances, 1))
+        terms, values = self._weights, self._values / scale.repeat(self._sizes)
+        for _ in range(order):
+            terms = terms * values
+        return np.add.reduceat(terms, self._starts)
+
+    def share_within(self, row: int, others: Ints) -> float:
+        """The part of one row's mass that lies within the joint range of other rows."""
+        offsets = self.means[others] - self.means[row]
+        low, high = (offsets + self._lowest[others]).min(), (offsets + self._highest[others]).max()
+        own = slice(self._starts[row], self._starts[row] + self._sizes[row])
+        slack = 1e-9 * (high - low)
+        inside = (self._values[own] >= low - slack) & (self._values[own] <= high + slack)
+        return float(self._weights[own] @ inside)
+
+    def stack(self) -> Stack:
+        reach = np.array([-self._lowest, self._highest])
+        return Stack(self.means, self.variances, reach, unlimited(len(self.means)), self._bind)
+
+    def _bind(self, rows: Ints) -> Kernel:
+        sizes = self._sizes[rows]
+        ends = sizes.cumsum()
+        if len(rows) > 1 and ends[-1] > _MOST_AT_ONCE:
+            return self._in_pieces(rows, np.flatnonzero(np.diff(ends // (_MOST_AT_ONCE // 2))) + 1)
+        starts = ends - sizes
+        picks = (self._starts[rows] - starts).repeat(sizes) + np.arange(ends[-1])
+        values, weights = self._values[picks], self._weights[picks]
+        lowest, highest, at_zero = self._lowest[rows], self._highest[rows], self.variances[rows]
+
+        def sums(terms: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
+            terms *= weights
+            mass = np.add.reduceat(terms, starts)
+            terms *= points
+            first = np.add.reduceat(terms, starts)
+            terms *= points
+            return mass, first, np.add.reduceat(terms, starts)
+
+        def from_centre(theta: Floats) -> Tilted:
+            excess, first, second = sums(np.expm1(theta.repeat(sizes) * values), values)
+            mass = 1 + excess
+            shift = first / mass
+            variance = np.maximum((at_zero + second) / mass - shift * shift, 0)
+            return Tilted(shift, variance, theta * shift - np.log1p(excess))
+
+        def from_edge(theta: Floats, edge: Floats) -> Tilted:
+            points = values - edge.repeat(sizes)
+            mass, first, second = sums(np.exp(theta.repeat(sizes) * points), points)
+            shift = first / mass
+            variance = np.maximum(second / mass - shift * shift, 0)
+            return Tilted(shift + edge, variance, theta * shift - np.log(mass))
+
+        def tilt(theta: Floats) -> Tilted:
+            edge = np.where(theta > 0, highest, lowest)
+            large = theta * edge > _LARGE_EXPONENT
+            if not large.any():
+                return from_centre(theta)
+            mild = from_centre(np.where(large, 0, theta))
+            return Tilted(*np.where(large, from_edge(theta, edge), mild))
+
+        return tilt
+
+    def _in_pieces(self, rows: Ints, cuts: Ints) -> Kernel:
+        cuts = cuts if len(cuts) else np.array([1])
+
+        def tilt(theta: Floats) -> Tilted:
+            pieces = zip(np.split(rows, cuts), np.split(theta, cuts), strict=True)
+            return Tilted(*np.concatenate([self._bind(part)(t) for part, t in pieces], axis=1))
+
+        return tilt
+
+
+def compress(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Replace weighted points by at most 66 with nearly the same log-MGF.
+
+    The two extremes stay. Each of 32 equal bins between them becomes its two-point Gauss rule,
+    which keeps the bin's mass and first three moments. The error in Λ(θ) is then of the order of
+    (θ × range / 32)⁴ / 4320.
+    """
+    low, high = values.min(), values.max()
+    if low == high:
+        return values[:1].copy(), weights.sum(keepdims=True)
+    width = (high - low) / _BINS
+    offset = (values - low) / width
+    bins = np.ceil(offset).astype(np.intp)
+    offset -= bins
+    bins[values == high] = _BINS + 1
+    terms = weights.copy()
+    sums = np.empty((4, _BINS + 2))
+    for row in sums:
+        row[:] = np.bincount(bins, terms, _BINS + 2)
+        terms *= offset
+    used = np.flatnonzero(sums[0, 1:-1]) + 1
+    mass = sums[0, used]
+    mean, square, cube = sums[1:, used] / mass
+    variance = square - mean * mean
+    spread = variance > 1e-12
+    variance = np.where(spread, variance, 1)
+    lean = (cube - 3 * mean * square + 2 * mean**3) / (2 * variance)
+    half = np.sqrt(variance + lean * lean)
+    upper = mass * (1 - lean / half) / 2
+    nodes = np.clip(mean + spread * np.array([lean - half, lean + half]), -1, 0) + used
+    return (
+        np.concatenate([[low, high], np.clip(low + width * nodes.ravel(), low, high)]),
+        np.concatenate([sums[0, [0, -1]], mass - upper, upper]),
+    )

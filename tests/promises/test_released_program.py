@@ -1,0 +1,214 @@
+"""A program that uses every released name, argument and protocol member. It may only grow."""
+
+import json
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import ordinal
+from ordinal import plots, studies
+
+NORMALS = [ordinal.Normal(mean=0, sd=1), ordinal.Normal(1, 1), ordinal.Normal(3, 1)]
+
+
+def trip(env, rng, legs):
+    yield env.timeout(legs + rng.random())
+    return {"time": env.now, "legs": legs}
+
+
+SAMPLERS = {
+    "simpy": ordinal.SimPyModel(build=trip, until=50, legs=1),
+    "seeded": ordinal.seeded(function=lambda seed: {"time": 3 + seed / 2**32}),
+    "block": ordinal.vectorized(function=lambda rng, size: {"time": 4 + rng.random(size)}),
+}
+SHARED = {
+    "budget": 400,
+    "stop": ordinal.IndifferenceZone(delta=0.5, alpha=0.1, bounds=None),
+    "maximize": False,
+    "rng": np.random.SeedSequence(1),
+    "policy": ordinal.LargeDeviations(smoothing=True, top_up=True, floor=0.1, empirical=True),
+    "initial": 5,
+    "growth": 0.2,
+    "min_round": 3,
+    "metric": "time",
+}
+
+
+@pytest.mark.parametrize("where", ["workers", "executor"])
+def test_a_run_and_its_result(where, tmp_path):
+    path, seen = tmp_path / "run.db", []
+    with ThreadPoolExecutor(2) as threads:
+        place = {"workers": 1, "timeout": 60} if where == "workers" else {"executor": threads}
+        result = ordinal.select_best(
+            samplers=SAMPLERS,
+            on_failure="skip",
+            checkpoint=path,
+            verify=True,
+            progress=False,
+            callback=seen.append,
+            **SHARED,
+            **place,
+        )
+    assert isinstance(result, ordinal.Result)
+    assert (result.best, result.names, result.contenders) == ("simpy", (*SAMPLERS,), ("simpy",))
+    assert (result.stopped_by, result.certified) == ("indifference_zone", True)
+    assert (result.guarantee, result.delta, result.alpha) == ("calibrated", 0.5, 0.1)
+    assert (result.failures, result.maximize, type(result.notes)) == ((), False, tuple)
+    assert result.total == result.counts.sum() == ordinal.load(path=path).total
+    assert result.intervals[0, 0] < result.means[0] < result.intervals[0, 1]
+    assert result.means[0] == pytest.approx(result.samples["simpy"].mean())
+    assert set(result.metrics["simpy"]["legs"]) == {1}
+    assert result.replications_to_settle() == 0 <= result.replications_to_settle(0.1, alpha=0.01)
+    again = ordinal.replay(samplers=SAMPLERS, name="simpy", replication=2, seed=result.seed)
+    assert again["time"] == result.samples["simpy"][2]
+    again = ordinal.replay(SAMPLERS, "block", 2, seed=result, block=(0, 5))
+    assert again["time"] == result.samples["block"][2]
+
+    rounds = result.trajectory
+    assert isinstance(rounds, ordinal.Trajectory)
+    assert (rounds.names, len(rounds)) == (result.names, len(seen))
+    assert rounds.counts.shape == rounds.means.shape == rounds.allocations.shape == (len(seen), 3)
+    assert rounds.totals.shape == rounds.rates.shape == rounds.leaders.shape == (len(seen),)
+    assert rounds.statistics[-1] >= 1
+    for each in (result, rounds):
+        assert each.to_csv(path=tmp_path / "t.csv").count("\n") == len(each.to_frame()) + 1
+        assert json.loads(each.to_json(path=tmp_path / "t.json"))["names"] == [*SAMPLERS]
+    columns = "design replications mean low high share best contender mean_legs"
+    assert set(columns.split()) <= set(result.to_frame())
+
+
+def test_ask_and_tell(tmp_path):
+    rng = np.random.default_rng(1)
+    with ordinal.Experiment(names=[0, 5], checkpoint=tmp_path / "run.db", **SHARED) as experiment:
+        while not experiment.done:
+            for name, count in experiment.ask().items():
+                experiment.tell(name=name, values=[{"time": x} for x in rng.normal(name, 1, count)])
+        experiment.close()
+    assert experiment.result().best == 0
+
+
+def test_checks():
+    checks = ordinal.check_samplers(samplers=SAMPLERS, metric="time", replications=3, rng=0)
+    found = checks["simpy"]
+    assert checks.ok and found.repeatable and found.varies
+    assert (found.error, found.finding) == (None, "ok") and found.seconds > 0
+
+
+class Rule:
+    name, bounds = "mine", (-100, 100)
+
+    def assess(self, estimates):
+        noise = estimates.variances / estimates.counts
+        gaps = estimates.means - estimates.means[estimates.leader] + 0.1
+        evidence = gaps**2 / (noise + noise[estimates.leader]) / 2
+        evidence[estimates.leader] = np.inf
+        return ordinal.Assessment(
+            progress=evidence.min() / 20,
+            guarantee="calibrated",
+            delta=0.1,
+            alpha=0.05,
+            evidence=evidence,
+            needed=np.full(len(gaps), 20),
+            request=np.maximum(12 - estimates.counts, 0),
+            note="Mine.",
+        )
+
+
+class Policy:
+    def allocate(self, estimates, size, assessment):
+        assert isinstance(estimates, ordinal.Estimates) and estimates.maximize
+        assert estimates.samples(design=0).mean() == pytest.approx(estimates.means[0])
+        shares = estimates.proportions * (assessment.evidence < assessment.needed)
+        shares[estimates.leader] = estimates.proportions[estimates.leader]
+        return estimates.rng.multinomial(size, shares / shares.sum())
+
+
+@pytest.mark.parametrize("rule", [Rule(), ordinal.IndifferenceZone(0.1)])
+@pytest.mark.parametrize(
+    "policy", [Policy(), None, ordinal.OCBA(), ordinal.Equal(), ordinal.Fixed(proportions=[1] * 3)]
+)
+def test_the_protocols(policy, rule):
+    assert isinstance(rule, ordinal.StoppingRule) and isinstance(Policy(), ordinal.Policy)
+    result = ordinal.select_best(NORMALS, stop=rule, policy=policy, maximize=True, rng=1)
+    assert (result.best, result.stopped_by) == (2, rule.name)
+
+
+def test_theory():
+    members = [
+        ordinal.Bernoulli(q=0.5),
+        ordinal.Poisson(mean=1),
+        ordinal.Exponential(mean=1.5),
+        ordinal.Gamma(shape=2, scale=1),
+        ordinal.Empirical(samples=[0, 5]),
+        ordinal.LogMGF(function=lambda t: 3 * t + t * t, domain=(-9, 9), support=(-1e9, 1e9)),
+    ]
+    for each in members:
+        assert each.log_mgf(theta=0, derivative=2) == pytest.approx(each.variance)
+        assert each.rate(x=each.mean) == 0
+    found = ordinal.optimal_allocation(populations=members, maximize=False)
+    given = {"populations": members, "proportions": found.proportions, "maximize": False}
+    assert found.best == 0
+    assert ordinal.pair_rates(**given).min() == pytest.approx(found.rate)
+    assert ordinal.false_selection_rate(**given) == pytest.approx(found.rate)
+    bound = ordinal.false_selection_bound(budget=1000, **given)
+    assert bound == pytest.approx(5 * math.exp(-1000 * found.rate))
+    rule = ordinal.FixedSample(delta=0.5, alpha=0.1, bounds=(0, 1))
+    total = ordinal.select_best(members[:1] * 2, stop=rule, initial=2, rng=1).total
+    assert 0 <= total - ordinal.required_samples(d=2, delta=0.5, alpha=0.1) < 2
+
+
+def test_studies_and_plots():
+    often = {"maximize": False, "runs": 3, "workers": None, "rng": 1}
+    methods = {"a": ordinal.OCBA(), "b": {"initial": 3}, "c": lambda draw, designs: (0, 7)}
+    compared = studies.compare(NORMALS, methods, means=[0, 1, 3], budget=60, delta=1, **often)
+    one = compared["a"]
+    assert (one.error, one.opportunity_cost, one.error_interval[0]) == (0, 0, 0)
+    assert (one.replications, one.replications_se, one.runs, one.delta) == (60, 0, 3, 1)
+    plain = studies.consistency(NORMALS, sizes=[20, 80], populations=NORMALS, **often)
+    driven = studies.adaptive_consistency(
+        NORMALS, budgets=[40, 80], policy=None, pilot=999, **often
+    )
+    for found in (plain, driven):
+        assert found.distances["allocation"].shape == (len(found.sizes), 3)
+        assert found.optimal.sum() == pytest.approx(1) and found.reference
+        assert found.quantile(level=0.5, quantity="allocation").shape == (2,)
+        assert not found.missing(quantity="allocation").any()
+        assert math.isfinite(found.slope(quantity="allocation"))
+    rare = {"populations": NORMALS, "maximize": False, "method": "auto", "runs": 99, "rng": 1}
+    chance = studies.false_selection_probability(counts=[9, 9, 9], **rare)
+    assert chance.value == math.exp(chance.log) and chance.relative_error > 0
+    decay = studies.error_decay(budgets=[30, 90], allocations={"even": [1, 1, 1]}, **rare)
+    assert len(decay.decay(allocation="even")) == len(decay.probabilities["even"]) == 2
+    assert decay.budgets.tolist() == [30, 90] and decay.rates["even"] > 0
+
+    result = ordinal.select_best(NORMALS, stop=ordinal.IndifferenceZone(0.5), rng=1)
+    ax = plt.subplots()[1]
+    assert plots.allocations(run=result, optimal=[1, 1, 1], ax=ax) is ax
+    assert plots.means(result=result, delta=1, ax=ax) is ax
+    assert plots.stopping(run=result.trajectory, ax=ax) is ax
+    assert plots.rate_functions(result=result, ax=ax) is ax
+    assert plots.study(found=compared, ax=ax) is ax
+    plt.close("all")
+
+
+def test_errors(tmp_path):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    with pytest.raises(ordinal.SamplerError) as failed:
+        ordinal.select_best([NORMALS[0], lambda: None], budget=20)
+    assert (failed.value.design, failed.value.replication, failed.value.result.total) == (1, 0, 10)
+    with pytest.raises(ordinal.Interrupted) as stopped:
+        ordinal.select_best([NORMALS[0], interrupt], budget=20)
+    assert isinstance(stopped.value, KeyboardInterrupt) and stopped.value.result.total == 10
+    (tmp_path / "x").write_text("no database")
+    with pytest.raises(ordinal.CheckpointError) as refused:
+        ordinal.load(tmp_path / "x")
+    assert isinstance(refused.value, ValueError)
+    flaky = [NORMALS[0], lambda rng: max(rng.normal(), 0) or None]
+    with pytest.warns(ordinal.ReliabilityWarning):
+        failure = ordinal.select_best(flaky, budget=60, on_failure="skip", rng=1).failures[0]
+    assert (failure.design, type(failure.replication), type(failure.message)) == (1, int, str)

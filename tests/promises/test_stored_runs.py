@@ -1,0 +1,29 @@
+"""What a release stored must open in every later one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ordinal
+from ordinal import load, select_best
+from tests.promises import stored_run
+
+
+def test_version_1_opens_and_continues(tmp_path):
+    path = tmp_path / "run.db"
+    shutil.copy(Path(__file__).with_name("checkpoint_v1.db"), path)
+    expected = json.loads(Path(__file__).with_name("checkpoint_v1.json").read_text())
+    old = load(path)
+    document = json.loads(old.to_json())
+    assert {key: document[key] for key in expected} == expected
+    for name in old.names:  # the streams are part of the format
+        again = ordinal.replay(stored_run.SAMPLERS, name, 9, seed=old)
+        assert np.isclose(again["cost"], old.samples[name], rtol=1e-12, atol=0).any()
+    options = {**stored_run.OPTIONS, "stop": None, "budget": 150}
+    with pytest.warns(ordinal.ReliabilityWarning):
+        new = select_best(stored_run.SAMPLERS, checkpoint=path, **options)
+    assert new.total + len(new.failures) == 150
+    np.testing.assert_array_equal(new.trajectory.means[: len(old.trajectory)], old.trajectory.means)

@@ -1,0 +1,251 @@
+import contextlib
+import sqlite3
+import subprocess
+import time
+
+import numpy as np
+import pytest
+
+import ordinal
+from ordinal import CheckpointError, Experiment, IndifferenceZone, load, select_best
+from tests.helpers import ROOT, assert_same, normal, python, three, wait_until
+from tests.promises import stored_run
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "a run #1?.db"
+
+
+def counted(samplers, calls):
+    return {name: lambda rng, f=f: calls.append(1) or f(rng) for name, f in samplers.items()}
+
+
+def stored_total(path):
+    with contextlib.suppress(FileNotFoundError, CheckpointError):
+        return load(path).total
+    return 0
+
+
+def test_a_stored_run_is_one_file_and_loads_whole(path):
+    with pytest.warns(ordinal.ReliabilityWarning):
+        result = select_best(
+            stored_run.SAMPLERS, budget=200, rng=1, checkpoint=path, **stored_run.OPTIONS
+        )
+        assert_same(
+            result, select_best(stored_run.SAMPLERS, budget=200, rng=1, **stored_run.OPTIONS)
+        )
+    assert list(path.parent.iterdir()) == [path]
+    assert_same(load(path), result)
+    assert (load(path).names, str(load(path))) == (result.names, str(result))
+
+
+KILLABLE = """
+    import os, sys, time, ordinal
+    path, log, workers = sys.argv[1:]
+    def design(mean):
+        def sampler(rng):
+            value = rng.normal(mean)
+            with open(log, "a") as file:
+                print(repr(value), file=file)
+            time.sleep(0.004)
+            return value
+        return sampler
+    samplers = {"a": design(0), "b": design(0.4), "c": design(1)}
+    ordinal.select_best(
+        samplers, budget=600, rng=1, checkpoint=path, verify=False, workers=int(workers) or None
+    )
+"""
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_real_kills_change_nothing_and_repeat_nothing_stored(path, tmp_path, workers):
+    stored = set()
+    for turn, (enough, delay) in enumerate([(0, 0), (1, 0.013), (150, 0.05), (600, None)]):
+        log = tmp_path / f"log{turn}"
+        log.touch()
+        with python(KILLABLE, path, log, workers, stderr=subprocess.DEVNULL) as run:
+            if delay is not None:
+                wait_until(lambda n=enough: path.exists() and stored_total(path) >= n)
+                time.sleep(delay)
+                run.kill()
+        assert run.returncode == (0 if delay is None else -9)
+        assert stored.isdisjoint(map(float, log.read_text().split()))
+        if stored_total(path):
+            stored = {value for values in load(path).samples.values() for value in values}
+    assert_same(load(path), select_best(three(), budget=600, rng=1))
+
+
+def test_replications_are_stored_while_a_slow_one_runs(path):
+    calls = []
+
+    def slow(rng):
+        calls.append(1)
+        if len(calls) == 5:
+            wait_until(lambda: load(path).total == 14, seconds=10)
+            assert load(path).stopped_by == "running"
+        return rng.normal()
+
+    assert select_best([normal(0), slow], budget=20, checkpoint=path).total == 20
+
+
+@pytest.mark.parametrize("error", [RuntimeError, KeyboardInterrupt])
+def test_a_run_resumes_after_a_failure(path, error):
+    calls = []
+
+    def failing(rng):
+        if len(calls) > 100:
+            raise error
+        return three()["b"](rng)
+
+    with pytest.raises((ordinal.SamplerError, ordinal.Interrupted)) as caught:
+        select_best(counted({**three(), "b": failing}, calls), budget=300, rng=1, checkpoint=path)
+    assert_same(load(path), caught.value.result)
+    assert_same(
+        select_best(three(), budget=300, checkpoint=path), select_best(three(), budget=300, rng=1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"budget": 100}, {"budget": 250}),
+        ({"stop": IndifferenceZone(0.5)}, {"stop": IndifferenceZone(0.05, 0.001)}),
+        ({"budget": 40}, {"stop": IndifferenceZone(0.1)}),
+    ],
+)
+def test_asking_for_more_continues_from_the_stored_outputs(path, first, second):
+    before, calls = select_best(three(), rng=1, checkpoint=path, **first), []
+    assert_same(select_best(counted(three(), calls), checkpoint=path, **first), before)
+    assert 0 < len(calls) <= 9
+    calls.clear()
+    after = select_best(counted(three(), calls), checkpoint=path, verify=False, **second)
+    assert len(calls) == after.total - before.total > 0
+    assert (after.seed, after.certified) == (1, "stop" in second)
+    np.testing.assert_array_equal(after.samples["a"][: before.counts[0]], before.samples["a"])
+    assert_same(load(path), after)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"samplers": dict(zip("abz", three().values(), strict=True))}, r"names\[2\]='c', not 'z'"),
+        ({"samplers": [normal(0)] * 2}, r"names=\['a', 'b', 'c'\]"),
+        ({"rng": 2}, "seed=1, not 2"),
+        ({"metric": "cost"}, "metric=None, not 'cost'"),
+        ({"maximize": True}, "maximize=False, not True"),
+        ({"budget": 50}, "100 replications, more than budget=50"),
+        ({"samplers": {**three(), "c": normal(1.01)}}, "has changed: .* design 'c'.*verify=False"),
+    ],
+)
+def test_another_experiment_is_refused(path, change, message):
+    call = {"samplers": three(), "budget": 100, "rng": 1, "checkpoint": path}
+    select_best(**call)
+    before = path.read_bytes()
+    with pytest.raises(CheckpointError, match=message):
+        select_best(**{**call, **change})
+    assert path.read_bytes() == before
+
+
+def test_stored_outputs_must_fit_new_bounds(path):
+    select_best(three(), budget=50, rng=1, checkpoint=path)
+    with pytest.raises(ValueError, match="outside bounds"):
+        select_best(three(), stop=IndifferenceZone(0.1, bounds=(0, 1)), checkpoint=path)
+
+
+def test_ask_and_tell_resumes_in_the_middle_of_a_round(path):
+    unbroken, rng = Experiment(["a", "b"], budget=60, rng=1), np.random.default_rng(0)
+    while not unbroken.done:
+        with Experiment(["a", "b"], budget=60, rng=1, checkpoint=path) as stored:
+            assert stored.ask() == unbroken.ask()
+            name, values = next(iter(stored.ask())), rng.normal(size=3)
+            stored.tell(name, values)
+            unbroken.tell(name, values)
+            assert load(path).total == unbroken.result().total
+    assert_same(stored.result(), unbroken.result())
+    with pytest.raises(ValueError, match="closed"):
+        stored.tell("a", 1)
+    with pytest.raises(CheckpointError, match="driver='Experiment'"):
+        select_best({"a": normal(0), "b": normal(0)}, budget=100, checkpoint=path)
+
+
+def test_a_second_writer_is_refused(path):
+    first = Experiment([0, 1], budget=50, checkpoint=path)
+    with pytest.raises(CheckpointError, match="Another run is writing"):
+        Experiment([0, 1], budget=50, checkpoint=path)
+    code = "import ordinal, sys; ordinal.Experiment([0, 1], budget=50, checkpoint=sys.argv[1])"
+    with python(code, path, stderr=subprocess.PIPE, text=True) as other:
+        assert "Another run is writing" in other.communicate()[1]
+    first.tell(0, 1.5)
+    del first
+    with Experiment([0, 1], budget=50, checkpoint=path) as second:
+        assert second.result().total == 1
+
+
+def sql(statement):
+    def spoil(path):
+        with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as db:
+            db.execute(statement)
+
+    return spoil
+
+
+def flip_an_output(path):
+    data = load(path).samples["a"][3].tobytes()
+    path.write_bytes(path.read_bytes().replace(data, data[::-1]))
+
+
+def foreign_database(path):
+    path.unlink()
+    sql("CREATE TABLE mine (x)")(path)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: path.write_text("my notes\n" * 50), "not an ordinal checkpoint"),
+        (lambda path: path.write_text("x"), "not an ordinal checkpoint"),
+        (foreign_database, "not an ordinal checkpoint"),
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
+        (flip_an_output, "damaged .a checksum"),
+        (sql("DELETE FROM outputs WHERE start = 4"), "damaged .rows are missing"),
+        (sql("DROP TABLE rounds"), "damaged"),
+        (sql("PRAGMA user_version = 2"), "newer format version 2.*Upgrade"),
+    ],
+)
+def test_a_bad_file_is_named_and_left_alone(path, spoil, message):
+    select_best(three(), budget=100, rng=1, checkpoint=path)
+    spoil(path)
+    before = path.read_bytes()
+    with pytest.raises(CheckpointError, match=message):
+        load(path)
+    with pytest.raises(CheckpointError, match=message):
+        select_best(three(), budget=200, checkpoint=path)
+    assert path.read_bytes() == before
+
+
+def test_bad_paths(tmp_path):
+    with pytest.raises(FileNotFoundError, match="no checkpoint at"):
+        load(tmp_path / "none.db")
+    with pytest.raises(CheckpointError, match="folder that exists"):
+        select_best(three(), budget=50, checkpoint=tmp_path / "none" / "run.db")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_full_disk_harms_nothing(path):
+    code = """
+        import resource, sys, ordinal
+        from tests.helpers import three
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+        try:
+            ordinal.select_best(three(), budget=2000, rng=1, checkpoint=sys.argv[1])
+        except ordinal.CheckpointError as error:
+            print(error.result.total, error)
+    """
+    with python(code, path, cwd=ROOT, stdout=subprocess.PIPE, text=True) as run:
+        gathered, message = run.communicate()[0].split(maxsplit=1)
+    assert "disk" in message
+    assert 30 <= load(path).total < int(gathered)
+    assert_same(
+        select_best(three(), budget=2000, checkpoint=path), select_best(three(), budget=2000, rng=1)
+    )
