@@ -80,9 +80,8 @@ class Experiment:
         except OutputError as error:
             raise ValueError(f"Nothing was recorded for design {name!r}: {error}.") from None
         if len(outputs):
-            rounds.add(Batch(design, int(rounds.ledger.held[design]), outputs, extras))
-            if rounds.journal is not None:
-                rounds.journal.flush()
+            batch = Batch(design, int(rounds.ledger.held[design]), outputs, extras)
+            rounds.add(batch, all_or_nothing=True)
 
     @property
     def done(self) -> bool:

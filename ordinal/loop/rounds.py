@@ -3,12 +3,13 @@
 import logging
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
 
 from ordinal._types import Floats, Ints
+from ordinal.errors import warn_user
 from ordinal.estimates.snapshot import Estimates
 from ordinal.estimates.summary import Summary
 from ordinal.loop.ledger import Batch, Ledger
@@ -35,6 +36,18 @@ class Row(NamedTuple):
     statistic: float
 
 
+class Doubt(NamedTuple):
+    """A premise of the certificate that was seen to fail (``fatal``), or is only suspected."""
+
+    kind: str  # a run raises each kind once
+    text: str  # full sentences, with the cause and the cure
+    fatal: bool
+
+
+def _as_doubts(rows: Iterable[Any]) -> tuple[Doubt, ...]:
+    return tuple(Doubt(*row) for row in rows)
+
+
 @attrs.frozen
 class Standing:
     """Where the run stands after its last finished round."""
@@ -46,6 +59,7 @@ class Standing:
     alpha: float | None = None
     note: str | None = None
     remaining: int | None = None
+    doubts: tuple[Doubt, ...] = attrs.field(default=(), converter=_as_doubts)
 
 
 class Journal(Protocol):
@@ -55,7 +69,8 @@ class Journal(Protocol):
 
     def mark(self, rows: list[Row], targets: Ints, standing: Standing) -> None: ...
 
-    def flush(self) -> None: ...
+    def store(self, batch: Batch) -> None:
+        """Like `add`, but at once. If it raises, it has kept nothing of the batch."""
 
 
 class Rounds:
@@ -71,6 +86,7 @@ class Rounds:
         self.rows: list[Row] = []
         self.targets: Ints = np.full(designs, settings.initial)
         self.estimates: Estimates | None = None
+        self.doubts: dict[str, Doubt] = {}
         self.journal: Journal | None = None
         self._summary = Summary(designs, seed)
         self._record = record
@@ -93,24 +109,37 @@ class Rounds:
         return np.flatnonzero(self._summary.counts < 2)
 
     def standing(self) -> Standing:
-        found, estimates = self._assessment, self.estimates
+        found, estimates, doubts = self._assessment, self.estimates, tuple(self.doubts.values())
         if found is None or estimates is None:
-            return Standing(self._stopped_by)
+            return Standing(self._stopped_by, doubts=doubts)
         passed = bool(found.progress >= 1) and self.done and not self.ledger.has_fresh
+        passed &= not any(doubt.fatal for doubt in doubts)
         delta, alpha = (None if x is None else float(x) for x in (found.delta, found.alpha))
         left = remaining(self.settings.stop, estimates, found)
-        return Standing(self._stopped_by, passed, found.guarantee, delta, alpha, found.note, left)
+        return Standing(
+            self._stopped_by, passed, found.guarantee, delta, alpha, found.note, left, doubts
+        )
 
     def outstanding(self) -> Ints:
         """The replications that the round under way still needs."""
         short = np.maximum(self.targets - self.ledger.held, 0)
         return short if short.sum() <= self.room else self._whole(short, max(int(self.room), 0))
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, all_or_nothing: bool = False) -> None:
+        if self.journal is not None and all_or_nothing:
+            self.journal.store(batch)
         self.ledger.add(batch)
         self._stopped_by = "running"
-        if self.journal is not None:
+        if self.journal is not None and not all_or_nothing:
             self.journal.add(batch)
+
+    def doubt(self, doubt: Doubt) -> None:
+        """Keep a doubt with the run, and warn of it at once."""
+        known = self.doubts.get(doubt.kind)
+        if known is None or doubt.fatal > known.fatal:
+            self.doubts[doubt.kind] = doubt
+            self._mark()
+            warn_user(doubt.text)
 
     def advance(self) -> bool:
         """Close the round if it is complete, and say whether that made a new estimate."""

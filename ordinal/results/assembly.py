@@ -53,13 +53,13 @@ def conclude(rounds: Rounds, standing: Standing, warn: bool = False) -> Result:
         },
         maximize=maximize,
         seed=rounds.seed,
-        **attrs.asdict(standing, filter=attrs.filters.exclude("note")),
+        **attrs.asdict(standing, filter=attrs.filters.exclude("note", "doubts")),
         failures=tuple(
             Failure(name, *error)
             for name, batch in zip(names, batches, strict=True)
             for error in sorted(batch.errors.items())
         ),
-        notes=(standing.note,) if standing.note else (),
+        notes=tuple(filter(None, [*(doubt.text for doubt in standing.doubts), standing.note])),
         trajectory=trajectory_of(names, rounds.rows),
         blocks=tuple(rounds.ledger.blocks),
     )

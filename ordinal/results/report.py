@@ -51,6 +51,8 @@ def verdict(result: Findings, remaining: int | None) -> list[str]:
         )
     elif result.certified:
         lines.append(f"Certified: the stopping rule ({one_line(result.stopped_by)}) passed.")
+    elif remaining == 0 and result.stopped_by not in _ENDINGS:
+        lines.append("Not certified. The stopping rule passed, but a premise of it has failed.")
     elif np.isnan(result.trajectory.statistics).all():
         lines.append(f"Not certified. {ending}, and no stopping rule was checked.")
     else:

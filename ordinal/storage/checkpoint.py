@@ -153,6 +153,10 @@ class Checkpoint:
             self._write({**self._unwritten, **state}, {number: rows[number] for number in changed})
             self._rows_written, self._unwritten = len(rows), {}
 
+    def store(self, batch: Batch) -> None:
+        with self._guard:
+            self._file.write({}, [batch], {})
+
     def flush(self) -> None:
         with self._guard:
             if self._waiting:
@@ -201,6 +205,7 @@ def opened(
 def _restore(rounds: Rounds, stored: Stored) -> None:
     targets = np.array(stored.state["targets"]) if stored.batches else None
     rounds.restore(stored.batches, stored.rows, targets)
+    rounds.doubts = {each.kind: each for each in Standing(**stored.state["standing"]).doubts}
 
 
 def load(path: File) -> Result:
