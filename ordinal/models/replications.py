@@ -1,5 +1,6 @@
 """Runs replications. This is all that a worker process needs."""
 
+import contextlib
 import time
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 from ordinal.loop.ledger import Batch, Span
 from ordinal.models import streams
 from ordinal.models.global_state import Turns
+from ordinal.models.hints import seed_hint
 from ordinal.models.metrics import (
     LARGEST,
     Fields,
@@ -76,17 +78,27 @@ class Models:
                 yield Span(design, start, end)
                 start = end
 
-    def call(self, span: Span) -> Any:
+    def generator(self, design: int, replication: int) -> np.random.Generator:
+        return streams.generator(self.seed, design, replication)
+
+    def seed_globals(self, design: int, replication: int) -> None:
+        streams.seed_globals(self.seed, design, replication)
+
+    def integer_seed(self, design: int, replication: int) -> int:
+        designs, below = len(self.samplers), self.samplers[design].below
+        if below is None or below >> 32:
+            return streams.integer_seed(self.seed, design, replication, designs)
+        return streams.bounded_seed(self.seed, replication * designs + design, below)
+
+    def call(self, span: Span, rng: np.random.Generator | None = None) -> Any:
         """What the sampler returns for one replication or block. The globals must be seeded."""
         design, start, stop = span
         sampler = self.samplers[design]
         if sampler.takes == "nothing":
             return sampler.function()
         if sampler.takes == "seed":
-            return sampler.function(
-                streams.integer_seed(self.seed, design, start, len(self.samplers))
-            )
-        rng = self._ready.pop((design, start), None) or streams.generator(self.seed, design, start)
+            return sampler.function(self.integer_seed(design, start))
+        rng = rng or self._ready.pop((design, start), None) or self.generator(design, start)
         return sampler.function(rng, stop - start) if sampler.block else sampler.function(rng)
 
     def run(self, span: Span, patience: float, in_thread: bool = False) -> Outcome:
@@ -101,7 +113,7 @@ class Models:
     def failed(self, fault: Fault) -> tuple[Batch, Fault | None]:
         """The fault's span as skipped failures; or nothing, and the fault that ends the run."""
         design, start, stop = fault.span
-        fatal = isinstance(fault.cause, NoMetricError | KeyboardInterrupt)
+        fatal = isinstance(fault.cause, NoMetricError | streams.OutOfSeedsError | KeyboardInterrupt)
         if fatal or not self.skip:
             return Batch(design, start, np.empty(0)), fault
         errors = dict.fromkeys(range(start, stop), fault.message)
@@ -115,15 +127,24 @@ class Models:
                 return read_many(output, span.stop - span.start, self.metric)
             return read_one(output, self.metric)
         except (Exception, SystemExit, KeyboardInterrupt) as error:
-            return Fault(span, span.start, describe(error), error)
+            return Fault(span, span.start, self._explain(error, span), error)
+
+    def _explain(self, error: BaseException, span: Span) -> str:
+        message, takes = describe(error), self.samplers[span.design].takes
+        if not isinstance(error, OutputError):
+            with contextlib.suppress(Exception):  # no seed is left, or the error has no text
+                seed = self.integer_seed(span.design, span.start) if takes == "seed" else None
+                if hint := seed_hint(error, takes, seed):
+                    return message.rstrip(".") + hint
+        return message
 
     def _attempt(self, span: Span, in_thread: bool) -> Any:
         if self.samplers[span.design].trusted:
             return self._read(span)
         if in_thread:
-            seed = partial(streams.seed_globals, self.seed, span.design, span.start)
+            seed = partial(self.seed_globals, span.design, span.start)
             return self._turns.take(seed, partial(self._read, span))
-        streams.seed_globals(self.seed, span.design, span.start)
+        self.seed_globals(span.design, span.start)
         return self._read(span)
 
     def _run_block(self, span: Span, in_thread: bool) -> tuple[Batch, Fault | None]:
@@ -144,7 +165,7 @@ class Models:
         """Make the next generators in a row: after a model has run, each costs four times more."""
         if self.samplers[design].takes == "rng" and (design, start) not in self._ready:
             numbers = range(start, min(stop, start + _AHEAD))
-            self._ready = {(design, k): streams.generator(self.seed, design, k) for k in numbers}
+            self._ready = {(design, k): self.generator(design, k) for k in numbers}
 
     def _run_each(self, span: Span, deadline: float, in_thread: bool) -> tuple[Batch, Fault | None]:
         done: list[tuple[float, Fields]] = []

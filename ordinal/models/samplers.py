@@ -8,14 +8,15 @@ from typing import Any, Literal, TypeAlias
 import attrs
 import numpy as np
 
+from ordinal import _checks
 from ordinal._types import Name
 from ordinal.loop.settings import checked_names
+from ordinal.models.seed_parameter import SEED_NAMES, seed_keyword
 from ordinal.theory.populations import Sampled
 
 Samplers: TypeAlias = Mapping[Any, Any] | Iterable[Any]
 
 _RNG_NAMES = ("rng", "generator", "random_state")
-_SEED_NAMES = ("seed", "random_seed")
 _KINDS = (
     "A sampler is f(rng), f(), ordinal.seeded(f) for f(seed), ordinal.vectorized(f) for "
     "f(rng, size), an ordinal.SimPyModel or a SciPy distribution."
@@ -29,10 +30,18 @@ class Sampler:
     function: Callable[..., Any]
     takes: Literal["nothing", "rng", "seed", "rng and size"]
     trusted: bool = False  # known to leave the global generators alone
+    below: int | None = None  # a bound on its integer seeds
 
     @property
     def block(self) -> bool:
         return self.takes == "rng and size"
+
+    @property
+    def given(self) -> Any:
+        """What the user gave, without the wrapper that passes it its argument."""
+        call = self.function
+        wrapped = isinstance(call, partial) and call.func in (_by_keyword, _draw_scipy)
+        return call.args[0] if isinstance(call, partial) and wrapped else call
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.function(*args, **kwargs)
@@ -80,16 +89,32 @@ def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:
     return Sampler(function, "rng and size")
 
 
-def seeded(function: Callable[..., Any]) -> Callable[..., Any]:
+def seeded(
+    function: Callable[..., Any], *, keyword: str | None = None, below: int | None = None
+) -> Callable[..., Any]:
     """Mark ``function(seed)`` as a sampler that seeds itself.
 
     The seed is an integer from 1 to 2³² − 1, distinct for every replication in the experiment.
+
+    Parameters
+    ----------
+    keyword
+        The parameter that takes the seed. It is needed only if the signature leaves a doubt.
+    below
+        A bound on the seeds, such as ``2**31`` for a program that holds them in a signed 32-bit
+        integer. They are still distinct, so leave room for every replication.
     """
     signature = _signature(function)
-    by_keyword = _keyword_form(function, signature, _SEED_NAMES)
-    if by_keyword is None and not _accepts(signature, 0):
-        raise TypeError(f"seeded needs a function of (seed), not of {signature}.")
-    return Sampler(by_keyword or function, "seed")
+    if keyword is None:
+        keyword = None if signature is None else seed_keyword(signature)
+    elif not isinstance(keyword, str) or not _accepts(signature, **{keyword: 0}):
+        raise TypeError(
+            f"A function of {signature} cannot be called with keyword={keyword!r} alone. Name "
+            "the seed's parameter, and bind the others with functools.partial."
+        )
+    bound = None if below is None else _checks.whole("below", below, 2)
+    call = partial(_by_keyword, function, keyword) if keyword else function
+    return Sampler(call, "seed", below=bound)
 
 
 def _draw_scipy(distribution: Any, rng: np.random.Generator, size: int) -> Any:
@@ -112,7 +137,7 @@ def _adapt(given: Any) -> Sampler:
         return Sampler(given, "nothing")
     if by_keyword := _keyword_form(given, signature, _RNG_NAMES):
         return Sampler(by_keyword, "rng")
-    if _keyword_form(given, signature, _SEED_NAMES):
+    if _keyword_form(given, signature, SEED_NAMES):
         raise TypeError(f"it takes {signature}. Wrap it in ordinal.seeded(...) to pass it seeds.")
     # In ``lambda mean=mean: ...`` the parameter binds a value, and must not be handed the stream.
     kinds = [parameter.kind for parameter in signature.parameters.values()]

@@ -1,0 +1,50 @@
+"""Decides which parameter of a `seeded` function takes the seed."""
+
+import inspect
+import re
+
+SEED_NAMES = ("seed", "random_seed")
+
+_SEED = re.compile(r".*seeds?|seed_?(value|val|number|num|no|id|int|\d+)|random_state|rng", re.I)
+_RUN = re.compile(
+    r"(run|rep|replication|replicate|trial|iteration|stream|random_number)"
+    r"(_?(number|num|no|id|index|set))?|[sikr]|rs|key|state|.*seed.*",
+    re.I,
+)
+_LENGTH = re.compile(
+    r"(.*_)?(seconds|minutes|hours|days|weeks|months|years|periods|steps|until|horizon|duration|"
+    r"length|time|warm_?up|customers|patients)",
+    re.I,
+)
+
+
+def seed_keyword(signature: inspect.Signature) -> str | None:
+    """The keyword that takes the seed, or None for the first position. It raises if in doubt."""
+    every = list(signature.parameters.values())
+    named = [p for p in every if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    needed = [
+        p for p in every if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    ]
+    possible = [p.name for p in named if needed in ([], [p])]
+    for name in SEED_NAMES:
+        if name in possible:
+            return name
+    likely = [name for name in possible if _SEED.fullmatch(name)]
+    first = next((p for p in every[:1] if p.kind not in (p.KEYWORD_ONLY, p.VAR_KEYWORD)), None)
+    if first is not None and needed in ([], [first]):
+        if first.kind == first.VAR_POSITIONAL or _SEED.fullmatch(first.name):
+            return None
+        only = needed or (len(every) == 1 and (first.default is None or first.default == 0))
+        if not likely and (_RUN.fullmatch(first.name) or only) and not _is_length(first.name):
+            return None
+    if len(likely) == 1:
+        return likely[0]
+    raise TypeError(
+        f"seeded needs a function of (seed), and cannot tell which parameter of {signature} takes "
+        'it. Name it, as in seeded(f, keyword="run_seed"), and bind the others with '
+        "functools.partial."
+    )
+
+
+def _is_length(name: str) -> bool:
+    return "seed" not in name.lower() and bool(_LENGTH.fullmatch(name))
