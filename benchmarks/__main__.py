@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import ablation, limits, parallel, selection, speed
+from benchmarks import ablation, limits, parallel, premises, selection, speed
 from benchmarks.harness import Plan
 
 SECTIONS = {
@@ -16,6 +16,8 @@ SECTIONS = {
     "rule-ablation": ablation.rule,
     "tails": limits.tails,
     "coverage": limits.coverage,
+    "premises": premises.alarms,
+    "premises-cost": premises.cost,
     "solver": speed.solver,
     "driver": speed.driver,
     "scale": speed.scale,

@@ -5,7 +5,8 @@ from ordinal.errors import CheckpointError, Interrupted, ReliabilityWarning, Sam
 from ordinal.estimates.comparisons import Comparisons
 from ordinal.estimates.snapshot import Estimates
 from ordinal.experiment import Experiment
-from ordinal.models.debugging import check_samplers, replay
+from ordinal.models.checks import check_samplers
+from ordinal.models.replay import replay
 from ordinal.models.samplers import seeded, vectorized
 from ordinal.models.simpy_model import SimPyModel
 from ordinal.policies.base import Policy

@@ -5,10 +5,13 @@ import weakref
 from collections.abc import Iterable
 from typing import Any, Self
 
+from ordinal import _checks
 from ordinal._types import Name, Seed
 from ordinal.loop.ledger import Batch
 from ordinal.loop.settings import Settings
-from ordinal.models.metrics import Metric, OutputError, checked_metric, read_told
+from ordinal.models.metrics import Metric, OutputError, checked_metric
+from ordinal.models.premises import Premises
+from ordinal.models.told import read_told
 from ordinal.policies.base import Policy
 from ordinal.results.assembly import conclude
 from ordinal.results.export import File
@@ -23,7 +26,8 @@ class Experiment:
 
     ``names`` lists the designs. The other arguments are those of `select_best`, except that
     ``rng`` only breaks ties. With a ``checkpoint``, the same call takes the experiment up again;
-    use ``with``, or `close`, to let go of the file.
+    use ``with``, or `close`, to let go of the file. ``verify=False`` lets it resume with a
+    ``metric`` function that seems to have changed.
     """
 
     def __init__(
@@ -40,14 +44,18 @@ class Experiment:
         min_round: int = 2,
         metric: Metric = None,
         checkpoint: File | None = None,
+        verify: bool = True,
     ) -> None:
         settings, self._metric = Settings.among(locals()), checked_metric(metric)
+        verify = _checks.flag("verify", verify)
         self._designs = {name: design for design, name in enumerate(settings.names)}
         self._closed, self._warned = False, False
         with contextlib.ExitStack() as held:
-            run = opened(settings, rng, metric, checkpoint, "Experiment")
+            run = opened(settings, rng, metric, checkpoint, "Experiment", check_metric=verify)
             self._rounds = held.enter_context(run)
             self._rounds.resume()
+            self._premises = Premises(self._rounds)
+            self._premises.begin()
             self._release = weakref.finalize(self, held.pop_all().close)
 
     def ask(self) -> dict[Any, int]:
@@ -63,6 +71,7 @@ class Experiment:
     def tell(self, name: Name, values: Any) -> None:
         """Record one output or several of a design, in any order and whether asked for or not.
 
+        ``values`` is an output, a sequence of them, or what a vectorized sampler returns.
         Tell every replication that you run, whatever its value. If one cannot be used, this raises
         `ValueError` and records none of them.
         """
@@ -86,7 +95,8 @@ class Experiment:
     @property
     def done(self) -> bool:
         """Whether the budget is spent or the stopping rule has passed."""
-        self._rounds.advance()
+        if self._rounds.advance():
+            self._premises.check()
         return self._rounds.done
 
     def result(self) -> Result:

@@ -11,6 +11,7 @@ from ordinal.execution.choose import choose_runner
 from ordinal.execution.supervisor import Supervisor
 from ordinal.loop.settings import Settings
 from ordinal.models.metrics import Metric, checked_metric
+from ordinal.models.premises import Premises
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Samplers, adapt
 from ordinal.policies.base import Policy
@@ -72,9 +73,11 @@ def select_best(
         Seconds after which a replication in a local worker is ended, as a failure.
     on_failure
         ``"skip"`` goes on past failed replications, which count against the budget.
-    checkpoint, verify
-        A file that stores the run as it goes, and from which the same call resumes. On resuming, a
-        few stored replications are run again to catch a changed model, unless ``verify=False``.
+    checkpoint
+        A file that stores the run as it goes, and from which the same call resumes.
+    verify
+        Whether a few replications may be run again, to catch a model that has changed since the
+        checkpoint, or to see why outputs repeat or never vary.
     progress
         Whether to show a progress bar. The default is to do so on a terminal or in a notebook.
     callback
@@ -100,11 +103,14 @@ def select_best(
     with opened(settings, rng, checked_metric(metric), checkpoint, "select_best") as rounds:
         models = Models(adapted, rounds.seed, metric, skip=on_failure == "skip")
         runner = choose_runner(models, workers, executor, timeout, checkpoint is not None)
+        premises = Premises(rounds, models, verify, copied=(workers or executor) is not None)
         with Supervisor(rounds, models, runner, progress) as supervisor:
             supervisor.begin(verify)
+            premises.begin()
             while not rounds.done:
                 supervisor.run_round()
                 if rounds.advance():
+                    premises.check()
                     supervisor.show()
                     answer = callback and callback(conclude(rounds, rounds.standing()))
                     if isinstance(answer, bool | np.bool_) and answer and not rounds.done:

@@ -82,3 +82,45 @@ def test_records_and_frames_can_be_told():
 def test_names_must_differ():
     with pytest.raises(ValueError, match="'a' is used twice"):
         Experiment(["a", "b", "a"], budget=100)
+
+
+COLUMNS = {"cost": np.array([1.0, 2, 3]), "wait": np.array([4, 5, 6])}
+
+
+@pytest.mark.parametrize(
+    ("told", "metric", "expected"),
+    [
+        (COLUMNS, "cost", [1, 2, 3]),
+        (COLUMNS, lambda block: block["cost"] + block["wait"], [5, 7, 9]),
+        (COLUMNS, lambda day: day["wait"].mean(), [5]),
+        (pd.DataFrame(COLUMNS), lambda block: block["cost"].clip(upper=2), [1, 2, 2]),
+        (pd.DataFrame(COLUMNS), lambda block: block["cost"].to_numpy(), [1, 2, 3]),
+        (pd.DataFrame(COLUMNS), lambda row: max(row["cost"], 2), [2, 2, 3]),
+        (pd.DataFrame(COLUMNS), lambda table: table["wait"].mean(), [5]),
+        (np.array([[1, 2], [3, 4]]), lambda block: block[:, 1], [2, 4]),
+        (np.array([1.0, 3]), lambda waits: waits.mean(), [2]),
+        ([1, 3], lambda waits: sum(waits) / len(waits), [2]),
+        (np.array([1, 2], "m8[m]"), None, [60, 120]),
+        (iter([1, 2]), None, [1, 2]),
+    ],
+)
+def test_tell_takes_blocks_and_tables(told, metric, expected):
+    experiment = Experiment(["a", "b"], budget=100, metric=metric)
+    experiment.tell("a", told)
+    assert experiment.result().samples["a"].tolist() == expected
+
+
+def test_a_table_that_can_be_read_both_ways_brings_a_warning():
+    experiment = Experiment(["a", "b"], budget=100, metric=lambda table: np.mean(table["wait"]))
+    with pytest.warns(ordinal.ReliabilityWarning, match=r"\[table\]"):
+        experiment.tell("a", pd.DataFrame(COLUMNS))
+    experiment.tell("a", [pd.DataFrame(COLUMNS)])
+    assert experiment.result().samples["a"].tolist() == [4, 5, 6, 5]
+
+
+@pytest.mark.parametrize("bad", [np.array([1, np.nan]), np.ma.array([1, 2], mask=[0, 1])])
+def test_a_block_with_a_gap_records_nothing(bad):
+    experiment = Experiment(["a", "b"], budget=100, metric="cost")
+    with pytest.raises(ValueError, match=r"position 1.*nan"):
+        experiment.tell("a", {"cost": bad})
+    assert experiment.result().total == 0

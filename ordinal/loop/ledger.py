@@ -1,12 +1,15 @@
 """The record of every replication, whatever the order in which they arrive."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import heapq
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from ordinal._types import Floats, Ints
+
+_MOST_FIELDS = 1000
 
 
 class Span(NamedTuple):
@@ -36,11 +39,23 @@ class Batch:
         return column[~np.isnan(self.values)] if self.errors else column
 
 
+def kept_fields(groups: Sequence[Collection[str]]) -> list[str]:
+    """The fields to keep of outputs that have these keys, in order of appearance.
+
+    If each output brings new keys, a column for each would take quadratic memory. The shortest are
+    kept, a choice that does not depend on how the outputs were grouped.
+    """
+    keys = dict.fromkeys(key for group in groups for key in group)
+    if len(keys) <= _MOST_FIELDS or all(len(group) in (0, len(keys)) for group in groups):
+        return list(keys)
+    return heapq.nsmallest(_MOST_FIELDS, keys, key=lambda key: (len(key), key))
+
+
 def merge(batches: Sequence[Batch]) -> Batch:
     """Join batches of one design in the order given. A field that one lacks is NaN there."""
     if len(batches) == 1:
         return batches[0]
-    keys = dict.fromkeys(key for batch in batches for key in batch.extras)
+    keys = kept_fields([batch.extras for batch in batches])
     return Batch(
         batches[0].design,
         batches[0].start,

@@ -1,6 +1,7 @@
 """Reads the objective, and any other numeric fields, from what a model returns."""
 
 import dataclasses
+import datetime
 import numbers
 import reprlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -11,11 +12,13 @@ import attrs
 import numpy as np
 
 from ordinal._types import Floats
+from ordinal.loop.ledger import kept_fields
 
 Metric: TypeAlias = Hashable | Callable[[Any], Any]
 Fields: TypeAlias = dict[str, float]
 
 LARGEST = 1e100  # leaves room to square and sum
+_LONGEST_RECORD = 32  # a longer Series that is not labelled with text is data, not fields
 
 
 class OutputError(ValueError):
@@ -32,18 +35,32 @@ def checked_metric(metric: Metric) -> Metric:
     return metric
 
 
-def _number(value: Any) -> float | None:
+def _seconds(durations: Any) -> Any:
+    """NumPy's durations in seconds, or None if their unit has no fixed length."""
+    if np.datetime_data(durations.dtype)[0] in ("Y", "M", "generic"):
+        return None
+    return durations / np.timedelta64(1, "s")
+
+
+def number_in(value: Any) -> float | None:
+    """A value as a float, a duration in seconds, or None if it is neither."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
+    if isinstance(value, datetime.timedelta):
+        return value / datetime.timedelta(seconds=1)
+    if isinstance(value, np.timedelta64):
+        value = _seconds(value)
     if not isinstance(value, numbers.Real | np.bool_ | Decimal):
         return None
     try:
         return float(value)
-    except (OverflowError, TypeError):
+    except OverflowError:
         return np.inf
+    except (TypeError, ValueError):
+        return None
 
 
-def _is_pandas(value: Any, kind: str) -> bool:
+def is_pandas(value: Any, kind: str) -> bool:
     return any(
         base.__name__ == kind and base.__module__.startswith("pandas")
         for base in type(value).__mro__
@@ -55,12 +72,12 @@ def fields_of(output: Any) -> Mapping[Any, Any] | None:
     if isinstance(output, Mapping):
         return output
     if dataclasses.is_dataclass(output):
-        return {field.name: getattr(output, field.name) for field in dataclasses.fields(output)}
+        return {each.name: getattr(output, each.name, None) for each in dataclasses.fields(output)}
     if attrs.has(type(output)):
-        return attrs.asdict(output, recurse=False)
+        return {each.name: getattr(output, each.name, None) for each in attrs.fields(type(output))}
     if isinstance(output, tuple) and hasattr(output, "_fields"):
         return dict(zip(output._fields, output, strict=True))
-    if _is_pandas(output, "Series") or _is_pandas(output, "DataFrame"):
+    if is_pandas(output, "Series") or is_pandas(output, "DataFrame"):
         return dict(output.items())
     return None
 
@@ -90,43 +107,62 @@ def unusable(value: Any) -> OutputError:
     )
 
 
+def _fields_of_one(output: Any, metric: Metric) -> Mapping[Any, Any] | None:
+    if is_pandas(output, "DataFrame"):
+        if len(output) == 1:
+            return {key: column.iloc[0] for key, column in output.items()}
+        if callable(metric):
+            return None
+        raise OutputError(
+            f"the output is a DataFrame of {len(output)} rows, not of one. Give a function of "
+            'the table as the metric, such as metric=lambda table: table["wait"].mean()'
+        )
+    long = callable(metric) and is_pandas(output, "Series") and len(output) > _LONGEST_RECORD
+    return None if long and not isinstance(output.index[0], str) else fields_of(output)
+
+
 def read_one(output: Any, metric: Metric) -> tuple[float, Fields]:
     """The objective and the other numeric fields of one replication."""
     if metric is None and isinstance(output, float) and abs(output) <= LARGEST:
         return output, {}
-    fields = fields_of(output)
-    if fields is not None and _is_pandas(output, "DataFrame"):
-        if len(output) != 1:
-            raise OutputError(f"the output is a DataFrame of {len(output)} rows, not of one")
-        fields = {key: column.iloc[0] for key, column in fields.items()}
+    fields = _fields_of_one(output, metric)
     objective = _objective(output, fields, metric)
-    if _is_pandas(objective, "Series") and len(objective) == 1:
+    if is_pandas(objective, "Series") and len(objective) == 1:
         objective = objective.iloc[0]
-    value = _number(objective)
+    value = number_in(objective)
     if value is None or not abs(value) <= LARGEST:
         raise unusable(objective)
-    others = {str(key): _number(item) for key, item in (fields or {}).items() if key != metric}
+    others = {str(key): number_in(item) for key, item in (fields or {}).items() if key != metric}
     return value, {key: number for key, number in others.items() if number is not None}
 
 
 def columns_of(rows: Sequence[Fields]) -> dict[str, Floats]:
-    keys = dict.fromkeys(key for row in rows for key in row)
-    return {key: np.array([row.get(key, np.nan) for row in rows]) for key in keys}
+    return {key: np.array([row.get(key, np.nan) for row in rows]) for key in kept_fields(rows)}
 
 
 def _column(values: Any, size: int) -> Floats | None:
     try:
-        array = (
-            np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values)
-        )
-    except ValueError:
+        array = np.asarray(values)
+    except (TypeError, ValueError):
         return None
-    return array.astype(float) if array.shape == (size,) and array.dtype.kind in "biuf" else None
+    if array.shape != (size,):
+        return None
+    if array.dtype.kind == "m":
+        array = _seconds(array)
+    elif array.dtype.kind == "O":
+        found = [number_in(item) for item in array]
+        array = np.array(found, dtype=float) if found.count(None) < size else None  # type: ignore[assignment]
+    if array is None or array.dtype.kind not in "biuf":
+        return None
+    column = array.astype(float)
+    if np.ma.isMA(values):
+        column[np.ma.getmaskarray(values)] = np.nan
+    return column
 
 
 def read_many(output: Any, size: int, metric: Metric) -> tuple[Floats, dict[str, Floats]]:
     """The same for an array, or for columns, of ``size`` replications. Values may be unusable."""
-    flat = isinstance(output, np.ndarray) or _is_pandas(output, "Series")
+    flat = isinstance(output, np.ndarray) or is_pandas(output, "Series")
     fields = None if flat else fields_of(output)
     objective = _objective(output, fields, metric)
     values = _column(objective, size)
@@ -140,26 +176,3 @@ def read_many(output: Any, size: int, metric: Metric) -> tuple[Floats, dict[str,
         str(key): _column(item, size) for key, item in (fields or {}).items() if key != metric
     }
     return values, {key: column for key, column in others.items() if column is not None}
-
-
-def read_told(outputs: Any, metric: Metric) -> tuple[Floats, dict[str, Floats]]:
-    """The same for one output, a sequence of outputs, or a DataFrame with a row for each."""
-    if _is_pandas(outputs, "DataFrame"):
-        outputs = [row for _, row in outputs.iterrows()]
-    elif _is_pandas(outputs, "Series") and metric is None:
-        outputs = outputs.tolist()
-    elif (
-        isinstance(outputs, str | bytes)
-        or fields_of(outputs) is not None
-        or not np.iterable(outputs)
-    ):
-        outputs = [outputs]
-    values, rows = [], []
-    for position, output in enumerate(outputs):
-        try:
-            value, row = read_one(output, metric)
-        except OutputError as error:
-            raise OutputError(f"at position {position}, {error}") from None
-        values.append(value)
-        rows.append(row)
-    return np.array(values, dtype=float), columns_of(rows)

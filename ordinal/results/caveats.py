@@ -20,16 +20,6 @@ def caveats(result: Result) -> Iterator[str]:
             "mean, if failures go with good or bad outputs. See result.failures; the first, of "
             f"{called(first.design)}, was: {first.message}"
         )
-    stuck = [
-        name
-        for name, values in result.samples.items()
-        if len(values) > 1 and values[0] == values[-1] and values[0] % 1 and not np.ptp(values)
-    ]
-    if stuck:
-        yield (
-            f"Every replication gave the same output for {listed(stuck)}. Unless that is meant, "
-            "a seed may be fixed inside the model: ordinal.check_samplers can tell."
-        )
     if result.guarantee != "proved":
         names = [result.names[design] for design in result.ranking[:3]]
         heavy = [name for name in names if _heavy_tailed(result.samples[name])]

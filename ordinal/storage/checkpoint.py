@@ -5,14 +5,14 @@ import math
 import reprlib
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ordinal._types import Ints, Name, Seed
+from ordinal._types import Ints, Seed
 from ordinal.errors import CheckpointError
 from ordinal.loop.ledger import Batch
 from ordinal.loop.rounds import Rounds, Row, Standing
@@ -21,26 +21,11 @@ from ordinal.models.metrics import Metric
 from ordinal.results.assembly import conclude
 from ordinal.results.export import File
 from ordinal.results.result import Result
+from ordinal.storage import metric_check
+from ordinal.storage.descriptions import as_name, same_but_for_address, storable, stored_names
 from ordinal.storage.file_format import CheckpointFile, Stored
 
 _DELAY = 0.2  # seconds that a finished replication may wait for others to be written with
-
-
-def _storable(name: Any) -> Any:
-    """A name in JSON's types. One of any other type is stored as its text."""
-    if isinstance(name, np.generic):
-        name = name.item()
-    if isinstance(name, tuple):
-        return [_storable(part) for part in name]
-    if isinstance(name, float) and not math.isfinite(name):
-        return str(name)
-    if isinstance(name, frozenset):  # its own text follows the hash seed
-        return f"{{{', '.join(sorted(map(repr, name)))}}}"
-    return name if name is None or isinstance(name, str | int | float) else str(name)
-
-
-def _as_name(stored: Any) -> Name:
-    return tuple(map(_as_name, stored)) if isinstance(stored, list) else stored
 
 
 class Checkpoint:
@@ -79,46 +64,61 @@ class Checkpoint:
             self._unlock()
             raise
 
-    def open(self, settings: Settings, rng: Seed, metric: Metric, driver: str) -> Rounds:
+    def open(
+        self, settings: Settings, rng: Seed, metric: Metric, driver: str, check_metric: bool
+    ) -> Rounds:
         """The stored run, or a new one. Nothing is written until its `Rounds.resume`."""
         stored = self._file.read()
         seed = stored.state["identity"]["seed"] if stored and rng is None else checked_seed(rng)
         identity: dict[str, Any] = {
-            "names": [_storable(name) for name in settings.names],
+            "names": stored_names(settings.names),
             "seed": seed,
             "metric": {"function": getattr(metric, "__name__", type(metric).__name__)}
             if callable(metric)
-            else _storable(metric),
+            else storable(metric),
             "maximize": settings.maximize,
             "driver": driver,
         }
-        if len({_as_name(name) for name in identity["names"]}) < len(settings.names):
+        if len({as_name(name) for name in identity["names"]}) < len(settings.names):
             raise CheckpointError("Two designs' names have the same text. Name them with strings.")
         rounds = Rounds(settings, seed)
-        if stored is None:
-            self._unwritten["identity"] = identity
-        else:
-            self._compare(stored.state["identity"], identity)
+        self._unwritten["identity"] = identity
+        if callable(metric):
+            self._unwritten["metric"] = metric_check.fingerprint(metric)
+        if stored is not None:
+            self._compare(stored.state["identity"], identity, settings)
+            if check_metric and callable(metric):
+                self._compare_metric(metric, stored)
             _restore(rounds, stored)
             self._rows_written = len(stored.rows)
             self._check_budget(rounds, driver)
         rounds.journal = self
         return rounds
 
-    def _compare(self, stored: dict[str, Any], given: dict[str, Any]) -> None:
+    def _compare(self, stored: dict[str, Any], given: dict[str, Any], settings: Settings) -> None:
         differences = []
         for key, value in given.items():
             was = stored[key]
             if was == value:
                 continue
             if key == "names" and len(was) == len(value):
-                first = next(i for i, name in enumerate(value) if name != was[i])
+                unlike = (i for i, name in enumerate(value) if name != was[i])
+                changed = (i for i in unlike if not same_but_for_address(was[i], settings.names[i]))
+                if (first := next(changed, None)) is None:
+                    continue
                 key, was, value = f"names[{first}]", was[first], value[first]
             differences.append(f"{key}={reprlib.repr(was)}, not {reprlib.repr(value)}")
         if differences:
             raise CheckpointError(
                 f"{self._path} holds another experiment: it has {'; and '.join(differences)}. "
                 "Repeat the original call, or give another path."
+            )
+
+    def _compare_metric(self, metric: Callable[[Any], Any], stored: Stored) -> None:
+        if change := metric_check.change(metric, stored.batches, stored.state.get("metric")):
+            raise CheckpointError(
+                f"{self._path} was written with another metric: {change}. Repeat the original "
+                "call, give another path, or pass verify=False if the metric means the same."
             )
 
     def _check_budget(self, rounds: Rounds, driver: str) -> None:
@@ -145,7 +145,7 @@ class Checkpoint:
         with self._guard:
             state = {
                 "targets": targets.tolist(),
-                "standing": attrs.asdict(standing),
+                "standing": attrs.asdict(standing, recurse=False),
                 "rounds": len(rows),
             }
             # The last row is written again, as a resumed run may judge it by another rule.
@@ -188,14 +188,19 @@ class Checkpoint:
 
 @contextlib.contextmanager
 def opened(
-    settings: Settings, rng: Seed, metric: Metric, path: File | None, driver: str
+    settings: Settings,
+    rng: Seed,
+    metric: Metric,
+    path: File | None,
+    driver: str,
+    check_metric: bool = False,
 ) -> Iterator[Rounds]:
     """A new run, or the one stored at ``path``, which is held until the block ends."""
     if path is None:
         yield Rounds(settings, checked_seed(rng))
         return
     with contextlib.closing(Checkpoint(path)) as checkpoint:
-        rounds = checkpoint.open(settings, rng, metric, driver)
+        rounds = checkpoint.open(settings, rng, metric, driver, check_metric)
         for design, name in enumerate(settings.names):
             if outside := settings.out_of_bounds(rounds.ledger.samples(design)):
                 raise ValueError(f"In the checkpoint, for design {name!r}, {outside[1]}.")
@@ -218,7 +223,7 @@ def load(path: File) -> Result:
     if stored is None:
         raise CheckpointError(f"{path} is empty. If a run is just starting there, try again.")
     identity = stored.state["identity"]
-    names = [_as_name(name) for name in identity["names"]]
+    names = [as_name(name) for name in identity["names"]]
     settings = Settings(names=names, maximize=identity["maximize"], budget=2**62)
     rounds = Rounds(settings, identity["seed"])
     _restore(rounds, stored)

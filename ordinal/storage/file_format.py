@@ -2,11 +2,13 @@
 
 import contextlib
 import json
+import os
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 
@@ -65,6 +67,14 @@ def _decode_row(data: bytes) -> Row:
     return Row(*whole, means, allocation, rate, int(leader), statistic)
 
 
+def _uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so a Windows share's server goes in the path."""
+    text = path.as_posix()
+    if path.drive:
+        text = text.replace("//?/UNC/", "//", 1).removeprefix("//?/")
+    return "file://" + quote(os.fsencode(text if text.startswith("/") else f"/{text}"), safe="/:")
+
+
 class CheckpointFile:
     """One connection. Every failure comes out as a `CheckpointError`."""
 
@@ -72,7 +82,7 @@ class CheckpointFile:
         self._path = path
         with self._explained():
             self._db = sqlite3.connect(
-                f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}",
+                f"{_uri(path.resolve())}?mode={'rwc' if create else 'rw'}",
                 uri=True,
                 timeout=_WAIT_FOR_READERS,
                 isolation_level=None,

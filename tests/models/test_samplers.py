@@ -1,7 +1,9 @@
 import dataclasses
+import datetime
 import functools
 import math
 import random
+import subprocess
 from typing import NamedTuple
 
 import numpy as np
@@ -196,3 +198,110 @@ def test_check_samplers_tells_the_faults_apart():
     assert "leaked state" in str(checks)
     assert not checks.ok
     assert check_samplers([normal(0)]).ok
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (lambda s: s, {}),
+        (lambda run=0, hours=8: run, {}),
+        (lambda s, seed_offset=0: s, {}),
+        (lambda *args: args[0], {}),
+        (lambda hours=8, run_seed=None: run_seed, {}),
+        (lambda hours=8, *, random_state: random_state, {}),
+        (lambda hours=8, stream=1: stream, {"keyword": "stream"}),
+        (lambda **named: named["x"], {"keyword": "x", "below": 2**40}),
+    ],
+)
+def test_the_seed_goes_to_its_own_parameter(model, options):
+    assert replay([seeded(model, **options)] * 2, 1, 3, seed=5) == streams.integer_seed(5, 1, 3, 2)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda hours=8: 0,
+        lambda until=None: 0,
+        lambda hours, seed=None: 0,
+        lambda staff=2, stream=0: 0,
+        lambda staff=2, arrival_seed=1, service_seed=2: 0,
+    ],
+)
+def test_seeded_does_not_guess(model):
+    with pytest.raises(TypeError, match="keyword="):
+        seeded(model)
+    with pytest.raises(TypeError, match="keyword='sed'"):
+        seeded(model, keyword="sed")
+
+
+def test_bounded_seeds_are_distinct_until_none_is_left():
+    samplers = [seeded(lambda seed: seed, below=101)] * 2
+    options = {"initial": 50, "rng": 1, "on_failure": "skip"}
+    result = select_best(samplers, budget=100, **options)
+    assert sorted([*result.samples[0], *result.samples[1]]) == list(range(1, 101))
+    assert result.samples[0][0] != select_best(samplers, budget=20, rng=2).samples[0][0]
+    with pytest.raises(SamplerError, match=r"below 101. Raise below="):
+        select_best(samplers, budget=101, **options)
+
+
+def outside_program(seed):
+    if seed >= 2**31:
+        raise subprocess.CalledProcessError(1, ["model"])
+    return seed
+
+
+@pytest.mark.parametrize(
+    ("sampler", "cure"),
+    [
+        (seeded(lambda seed: np.random.RandomState(seed * 7).rand()), r"below=10\*\*6"),
+        (seeded(outside_program), r"below=2\*\*31"),
+        (lambda run: random.Random(run).random(), r"ordinal\.seeded"),
+        (lambda run: run + 1, r"ordinal\.seeded"),
+        (lambda run: np.random.seed(run), r"ordinal\.seeded"),
+        (seeded(lambda rng: rng.normal()), "leave out seeded"),
+        (lambda rng: rng.gauss(), r"'gauss'\.\n"),
+    ],
+)
+def test_errors_about_seeds_name_the_cure(sampler, cure):
+    with pytest.raises(SamplerError, match=cure):
+        select_best([sampler] * 2, budget=20, rng=1)
+
+
+@pytest.mark.parametrize(
+    "shape", [lambda x: pd.DataFrame({"x": x}), lambda x: pd.Series(x, x), list]
+)
+def test_a_metric_function_takes_any_output(shape):
+    samplers = [lambda rng: shape(rng.random(40))] * 2
+    result = select_best(samplers, metric=lambda x: np.asarray(x).max(), budget=20, rng=1)
+    assert result.samples[1][3] == streams.generator(1, 1, 3).random(40).max()
+    assert result.metrics[1] == {}
+
+
+def test_new_keys_in_every_output_take_linear_memory(tmp_path):
+    def day(rng):
+        return {"cost": rng.random(), **{f"customer {x}": x for x in rng.random(120)}}
+
+    options = {"metric": lambda output: output["cost"], "budget": 40, "initial": 20, "rng": 1}
+    result = select_best([day] * 2, **options)
+    assert len(result.metrics[0]) == 1000
+    np.testing.assert_array_equal(result.metrics[0]["cost"], result.samples[0])
+    one_by_one = select_best([day] * 2, checkpoint=tmp_path / "run.db", **options)
+    assert list(one_by_one.metrics[0]) == list(result.metrics[0])
+
+
+@pytest.mark.parametrize(
+    "minute",
+    [
+        np.timedelta64(1, "m"),
+        np.timedelta64(60 * 10**9, "ns"),
+        datetime.timedelta(minutes=1),
+        pd.Timedelta(minutes=1),
+    ],
+)
+def test_durations_are_in_seconds(minute):
+    one = {"stay": minute, "wait": 2 * minute, "lease": np.timedelta64(1, "M")}
+    many = vectorized(lambda rng, size: {key: [item] * size for key, item in one.items()})
+    result = select_best([lambda: one, many], metric="stay", budget=20, rng=1)
+    assert result.means.tolist() == [60, 60]
+    for fields in result.metrics.values():
+        assert {key: set(column) for key, column in fields.items()} == {"wait": {120}}

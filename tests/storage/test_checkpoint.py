@@ -2,12 +2,14 @@ import contextlib
 import sqlite3
 import subprocess
 import time
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
 
 import ordinal
 from ordinal import CheckpointError, Experiment, IndifferenceZone, load, select_best
+from ordinal.storage.file_format import CheckpointFile, _uri
 from tests.helpers import ROOT, assert_same, normal, python, three, wait_until
 from tests.promises import stored_run
 
@@ -249,3 +251,83 @@ def test_a_full_disk_harms_nothing(path):
     assert_same(
         select_best(three(), budget=2000, checkpoint=path), select_best(three(), budget=2000, rng=1)
     )
+
+
+def test_a_tell_that_cannot_be_stored_can_be_repeated(path):
+    with Experiment(["a", "b"], budget=10**6, checkpoint=path) as experiment:
+        values, db = np.arange(5000.0), experiment._rounds.journal._file._db
+        db.execute("PRAGMA max_page_count = 1")
+        with pytest.raises(CheckpointError, match="disk space"):
+            experiment.tell("a", values)
+        assert experiment.result().total == 0
+        db.execute("PRAGMA max_page_count = 1000")
+        experiment.tell("a", values)
+    np.testing.assert_array_equal(load(path).samples["a"], values)
+
+
+class Scenario:
+    def __init__(self, beds):
+        self.beds = beds
+
+
+def test_names_are_stored_without_their_addresses(path):
+    def names(beds=2):
+        return [Scenario(1), Scenario(beds), (normal, 3), lambda: 0, lambda: 1, object()]
+
+    first = names()
+    Experiment(first, budget=99, checkpoint=path).close()
+    Experiment(names(), budget=99, checkpoint=path).close()
+    assert load(path).names[:3] == ("Scenario(beds=1)", "Scenario(beds=2)", ("normal", 3))
+    with pytest.raises(CheckpointError, match=r"names\[1\]"):
+        Experiment(names(beds=3), budget=99, checkpoint=path)
+
+
+def rewrite(path, **state):
+    with contextlib.closing(CheckpointFile(path, create=False)) as file:
+        old = file.read().state
+        file.write({key: change(old[key]) for key, change in state.items()}, [], {})
+
+
+def test_names_that_were_stored_with_addresses_resume(path):
+    first = [Scenario(1), Scenario(2)]
+    Experiment(first, budget=99, checkpoint=path).close()
+    rewrite(path, identity=lambda was: {**was, "names": list(map(str, first))})
+    Experiment([Scenario(1), Scenario(2)], budget=99, checkpoint=path).close()
+
+
+def weighted(weight):
+    return lambda day: day["cost"] + weight * sum(day["waits"])
+
+
+@pytest.mark.parametrize(
+    ("first", "same", "other"),
+    [
+        (lambda o: o["cost"], lambda day: 1 * day["cost"], lambda o: o["wait"]),
+        (lambda o: max(o["waits"]), lambda day: max(day["waits"]), lambda o: min(o["waits"])),
+        (weighted(1), weighted(1), weighted(2)),
+    ],
+)
+def test_an_experiment_refuses_another_metric_function(path, first, same, other):
+    def resume(metric, **options):
+        return Experiment(["a", "b"], budget=99, metric=metric, checkpoint=path, **options)
+
+    for metric in (first, same):
+        with resume(metric) as experiment:
+            experiment.tell("a", {"cost": 1000, "wait": 1, "waits": [1, 2]})
+    with pytest.raises(CheckpointError, match=r"another metric.*verify=False"):
+        resume(other)
+    with resume(other, verify=False) as experiment:
+        assert experiment.result().total == 2
+
+
+@pytest.mark.parametrize(
+    ("place", "uri"),
+    [
+        (r"\\server\share\my run.db", "file:////server/share/my%20run.db"),
+        (r"\\?\UNC\server\share\run.db", "file:////server/share/run.db"),
+        (r"C:\runs\#1.db", "file:///C:/runs/%231.db"),
+        (r"\\?\C:\run.db", "file:///C:/run.db"),
+    ],
+)
+def test_a_windows_path_puts_no_host_in_the_uri(place, uri):
+    assert _uri(PureWindowsPath(place)) == uri

@@ -1,0 +1,138 @@
+"""The checks that replications are what they seem: their alarms, true and false, and their cost."""
+
+import random
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import ordinal
+from benchmarks.harness import Plan, header, row
+from benchmarks.timing import queues
+from ordinal.models.premises import Premises
+from ordinal.models.repeats import repeats_in_order
+
+_DATA = np.random.default_rng(0).lognormal(size=500)
+_SHIFTS = (0, 0.1, 0.3)
+
+
+def _each(model: Callable[..., Any], wrap: Callable[..., Any] = lambda f: f) -> list[Any]:
+    return [wrap(partial(model, shift=shift)) for shift in _SHIFTS]
+
+
+def _late() -> list[Any]:
+    return [lambda rng: rng.normal(shift) for shift in _SHIFTS]  # noqa: B023
+
+
+def _reseeding(shift: float) -> int:
+    random.seed(42)
+    return round(random.gauss(100 * shift, 9))
+
+
+CORRECT = {
+    "normal": _each(lambda rng, shift: rng.normal(shift)),
+    "counts": _each(lambda rng, shift: rng.poisson(20 + shift)),
+    "0/1": _each(lambda rng, shift: rng.random() < 0.1 + shift),
+    "rounded": _each(lambda rng, shift: round(rng.normal(shift), 1)),
+    "means of counts": _each(lambda rng, shift: rng.binomial(37, 0.5 + shift / 9) / 37),
+    "mostly sold out": _each(lambda rng, shift: min(rng.exponential(9), np.pi / 4 + shift)),
+    "20 values resampled": _each(lambda rng, shift: rng.choice(_DATA[:20]) + shift),
+    "500 values resampled, seeded": _each(
+        lambda seed, shift: random.Random(seed).choice(_DATA) + shift, ordinal.seeded
+    ),
+    "1 in 200, global": _each(lambda shift: np.pi * shift + 99 * (random.random() < 0.005)),
+    "1 in 200, seeded": _each(
+        lambda seed, shift: np.pi * shift + 99 * (random.Random(seed).random() < 0.005),
+        ordinal.seeded,
+    ),
+    "a deterministic design": _each(lambda rng, shift: rng.normal(shift) if shift else np.sqrt(2)),
+    "a deliberate tie": [lambda rng: rng.normal()] * 3,
+}
+FAULTY = {
+    "fixed seed, count": _each(_reseeding),
+    "fixed seed, vectorized": _each(
+        lambda rng, size, shift: np.random.default_rng(1).normal(shift, 1, size), ordinal.vectorized
+    ),
+    "seed clipped at 2³¹": _each(
+        lambda seed, shift: random.Random(min(seed, 2**31 - 1)).gauss(shift), ordinal.seeded
+    ),
+    "seed % 100": _each(lambda seed, shift: random.Random(seed % 100).gauss(shift), ordinal.seeded),
+    "late binding": _late(),
+}
+
+
+def _warned(samplers: list[Any], seed: int, **options: Any) -> bool:
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        ordinal.select_best(samplers, budget=300, growth=1, rng=seed, **options)
+    return any("heavy tail" not in str(each.message) for each in seen)
+
+
+def alarms(plan: Plan) -> None:
+    """Runs of 300 replications that bring a warning, and calls of `check_samplers` that object."""
+    runs = 2 if plan.quick else 100
+    header("model", "correct", "runs", "warned", "not ok")
+    for name, samplers in (CORRECT | FAULTY).items():
+        seeds = [plan.seed_for(name) + run for run in range(runs)]
+        warned = sum(_warned(samplers, seed) for seed in seeds)
+        objected = sum(not ordinal.check_samplers(samplers, rng=seed).ok for seed in seeds)
+        row(name, "yes" if name in CORRECT else "no", runs, warned, objected)
+    rng, samples = np.random.default_rng(plan.seed), 100 * runs
+    sizes = np.exp(rng.uniform(np.log([10, 8]), np.log(3000), (samples, 2))).astype(int)
+    found = sum(repeats_in_order(rng.random(pool)[rng.integers(pool, size=n)]) for n, pool in sizes)
+    print(f"\n{found} of {samples:,} resamples, of 10 to 3,000 outputs, seem to repeat in order.")
+
+
+def _share(samplers: list[Any], **options: Any) -> tuple[float, float]:
+    """The processor time of a run, and of its checks."""
+    spent = 0.0
+
+    def timed(method: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
+        nonlocal spent
+        before, began = spent, time.process_time()
+        method(*args, **kwargs)
+        spent = before + time.process_time() - began
+
+    class Timed(Premises):
+        def __init__(self, *args: Any, **kwargs: Any) -> None:
+            timed(super().__init__, *args, **kwargs)
+
+        def begin(self) -> None:
+            timed(super().begin)
+
+        def check(self) -> None:
+            timed(super().check)
+
+    began = time.process_time()
+    with mock.patch("ordinal.select.Premises", Timed):
+        ordinal.select_best(samplers, rng=1, **options)
+    return time.process_time() - began, spent
+
+
+def cost(plan: Plan) -> None:
+    """The share of a run's time that goes on the checks."""
+    shrink = 10 if plan.quick else 1
+
+    def counts(designs: int) -> list[Any]:
+        def draw(rng: np.random.Generator, size: int, mean: float) -> Any:
+            return rng.poisson(mean, size)
+
+        return [ordinal.vectorized(partial(draw, mean=50 + i / 10)) for i in range(designs)]
+
+    _share(counts(2), budget=50)  # SciPy's import is not the run's time
+    header("work", "budget", "run", "checks", "share")
+    for work, samplers, budget in (
+        ("SimPy, 2 ms, 10 designs", queues(0.002), 2000 // shrink),
+        ("vectorized counts, 10 designs", counts(10), 10**7 // shrink),
+        (
+            f"vectorized counts, {20_000 // shrink:,} designs",
+            counts(20_000 // shrink),
+            300_000 // shrink,
+        ),
+    ):
+        run, checks = _share(samplers, budget=budget)
+        row(work, f"{budget:,}", f"{run:.2f} s", f"{1000 * checks:.0f} ms", f"{checks / run:.2%}")

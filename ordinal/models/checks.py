@@ -1,0 +1,161 @@
+"""Tries each sampler briefly, before a run."""
+
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from ordinal import _checks
+from ordinal._types import Floats, Name, Seed
+from ordinal.loop.ledger import Batch, Span
+from ordinal.loop.settings import checked_seed
+from ordinal.models import global_state
+from ordinal.models.footprints import footprint, randomness
+from ordinal.models.metrics import Metric, checked_metric
+from ordinal.models.premises import seeds_clipped
+from ordinal.models.replications import Models
+from ordinal.models.sameness import returns_a_constant, same_by_accident
+from ordinal.models.samplers import Samplers, adapt
+from ordinal.results.report import listed
+from ordinal.results.text_tables import one_line, text_table
+
+_MORE = 40  # replications of a design, where the first few leave a question open
+_SECONDS = 5.0  # that those may take
+_STUCK = "different seeds, same output: a seed fixed in the model?"
+
+
+@attrs.frozen
+class SamplerCheck:
+    """How one sampler behaved.
+
+    Attributes
+    ----------
+    seconds
+        The time of one replication.
+    repeatable
+        False if the same seed gave another output: state leaks from one replication to the next,
+        or the model has a generator that it does not seed from its argument.
+    varies
+        False if all seeds gave the same output: a seed is fixed inside the model, or the output is
+        a constant or a rare event.
+    error
+        Why the sampler failed, if it did.
+    finding
+        ``"ok"``, or what is wrong.
+    """
+
+    seconds: float
+    repeatable: bool
+    varies: bool
+    error: str | None = None
+    finding: str = "ok"
+
+
+@attrs.frozen(repr=False)
+class Checks:
+    """What `check_samplers` found. ``checks[name]`` is one design's `SamplerCheck`.
+
+    Attributes
+    ----------
+    faults
+        What is wrong with the designs taken together, in sentences.
+    notes
+        What may be meant, and so does not count against `ok`.
+    """
+
+    designs: Mapping[Name, SamplerCheck]
+    faults: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, name: Name) -> SamplerCheck:
+        return self.designs[name]
+
+    @property
+    def ok(self) -> bool:
+        return not self.faults and all(check.finding == "ok" for check in self.designs.values())
+
+    def __repr__(self) -> str:
+        rows = [["design", "seconds each"]]
+        rows += [[one_line(name), f"{c.seconds:.3g}"] for name, c in self.designs.items()]
+        findings = ["finding", *(check.finding for check in self.designs.values())]
+        lines = text_table(rows).split("\n")
+        table = "\n".join(f"{line}  {text}" for line, text in zip(lines, findings, strict=True))
+        return "\n\n".join([table, *self.faults, *self.notes])
+
+
+def check_samplers(
+    samplers: Samplers, *, metric: Metric = None, replications: int = 4, rng: Seed = 0
+) -> Checks:
+    """Try each sampler twice on a few seeds, and report its time and its faults."""
+    names, adapted = adapt(samplers, alone=True)
+    models = Models(adapted, checked_seed(rng), checked_metric(metric))
+    count = _checks.whole("replications", replications, 2)
+    doubt = same_by_accident(names, adapted)
+    with global_state.preserved():
+        tried = [_try(models, design, count) for design in range(len(names))]
+        checks = [check for check, _ in tried]
+        some_vary = any(check.varies for check in checks)
+        for design, check in enumerate(checks):
+            if check.finding == "ok" and not check.varies and _stuck(models, design, some_vary):
+                checks[design] = attrs.evolve(check, finding=_STUCK)
+        sound = [design for design, check in enumerate(checks) if check.finding == "ok"]
+        partly = [names[design] for design in sound if _partly_fixed(models, design)]
+    notes = [
+        f"In {listed(partly)}, some generator gives the same numbers in every replication. That "
+        "is right for a fixed layout. If those numbers are noise, the result will hold for that "
+        "one draw only: take them from rng."
+    ] * bool(partly)
+    faults = (doubt.text,) if doubt else ()
+    return Checks(dict(zip(names, checks, strict=True)), faults, tuple(notes))
+
+
+def _try(models: Models, design: int, count: int) -> tuple[SamplerCheck, Floats]:
+    size = count if models.samplers[design].block else 1
+    spans = [Span(design, number * size, (number + 1) * size) for number in range(count)]
+    outputs, times = [], []
+    for span in spans + spans:
+        batch, fault, seconds = models.run(span, math.inf)
+        if fault is not None:
+            if isinstance(fault.cause, KeyboardInterrupt):
+                raise fault.cause
+            failed = SamplerCheck(math.nan, False, False, fault.message, f"fails: {fault.message}")
+            return failed, np.empty(0)
+        outputs.append(batch.values)
+        times.append(seconds / size)
+    first, again = np.array(outputs).reshape(2, count, size)
+    values, varies = first.ravel(), bool((first != first[0]).any())
+    repeatable, finding = bool((first == again).all()), "ok"
+    if not repeatable:
+        finding = "same seed, different output: leaked state, or an unseeded generator"
+    elif size > 1 and not varies and np.ptp(values):
+        finding = _STUCK
+    elif models.samplers[design].takes == "seed":
+        values = np.append(values, _outputs(models, Span(design, count, _MORE)))
+        varies = bool(np.ptp(values))
+        if seeds_clipped(models, Batch(design, 0, values)):
+            finding = "one output for all seeds from 2**31: use seeded(f, below=2**31)"
+    return SamplerCheck(float(np.median(times)), repeatable, varies, None, finding), values
+
+
+def _outputs(models: Models, span: Span) -> Floats:
+    """As many as come in a few seconds, before any failure."""
+    batch, fault, _ = models.run(span, _SECONDS)
+    if fault is not None and isinstance(fault.cause, KeyboardInterrupt):
+        raise fault.cause
+    return batch.values
+
+
+def _stuck(models: Models, design: int, others_vary: bool) -> bool:
+    if returns_a_constant(models.samplers[design]):
+        return False
+    found = randomness(models, design)
+    return found in ("fixed", "unknown") or (found == "none" and not others_vary)
+
+
+def _partly_fixed(models: Models, design: int) -> bool:
+    first = None if models.samplers[design].trusted else footprint(models, design, 0)
+    if first is None or not first.states:
+        return False
+    second = footprint(models, design, 1)
+    return second is not None and bool(first.states & second.states)

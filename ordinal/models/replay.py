@@ -1,0 +1,67 @@
+"""Runs one replication again, where a debugger can follow it."""
+
+from typing import Any
+
+import numpy as np
+
+from ordinal import _checks
+from ordinal._types import Name
+from ordinal.loop.ledger import Span
+from ordinal.loop.settings import checked_seed
+from ordinal.models import global_state
+from ordinal.models.metrics import fields_of
+from ordinal.models.replications import Models
+from ordinal.models.samplers import Samplers, adapt
+from ordinal.results.report import listed
+from ordinal.results.result import Result
+
+
+def replay(
+    samplers: Samplers,
+    name: Name,
+    replication: int,
+    *,
+    seed: int | Result,
+    block: tuple[int, int] | None = None,
+) -> Any:
+    """Run one replication again, in this process, and give what its sampler returns or raises.
+
+    Parameters
+    ----------
+    samplers
+        As they were given to `select_best`, in the same order.
+    name, replication
+        The design, and the replication's number. Numbers count from 0, skipped failures included.
+    seed
+        The run's seed, or its `Result`.
+    block
+        A vectorized sampler draws a block of replications from one stream. A `Result` knows the
+        blocks, and a `SamplerError` names the one that failed.
+    """
+    names, adapted = adapt(samplers)
+    if name not in names:
+        raise ValueError(f"There is no design {name!r}. There are {listed(names)}.")
+    design, number = names.index(name), _checks.whole("replication", replication, 0)
+    span = Span(design, number, number + 1)
+    if adapted[design].block:
+        known = seed._blocks if isinstance(seed, Result) else ()  # noqa: SLF001
+        spans = [Span(design, *block)] if block else [s for s in known if s.design == design]
+        spans = [each for each in spans if each.start <= number < each.stop]
+        if not spans:
+            raise ValueError(
+                f"Design {name!r} is drawn in blocks, and none is known to hold replication "
+                f"{number}. Pass seed=result, or the block= that the error named."
+            )
+        span = spans[0]
+    models = Models(adapted, seed.seed if isinstance(seed, Result) else checked_seed(seed))
+    with global_state.preserved():
+        models.seed_globals(design, span.start)
+        output = models.call(span)
+    if not adapted[design].block or np.isscalar(output):
+        return output
+    fields, offset = None if np.ndim(output) == 1 else fields_of(output), number - span.start
+    if fields is None:
+        return np.asarray(output)[offset]
+    return {
+        key: np.asarray(item)[offset] if np.ndim(item) else item for key, item in fields.items()
+    }

@@ -1,0 +1,61 @@
+"""Names and other values in JSON's types, the same in every process that makes them alike."""
+
+import inspect
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ordinal._types import Name
+
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+
+
+def _text(name: Any) -> str:
+    text = str(name)
+    if not _ADDRESS.search(text):
+        return text
+    if inspect.isfunction(name):
+        return name.__qualname__
+    if text == object.__repr__(name) and inspect.isfunction(make := type(name).__init__):
+        given = {key: getattr(name, key, ...) for key in inspect.signature(make).parameters}
+        plain = (str, int, float, np.generic)
+        shown = [f"{k}={storable(v)!r}" for k, v in given.items() if isinstance(v, plain)]
+        return f"{type(name).__name__}({', '.join(shown)})"
+    return _ADDRESS.sub("", text)
+
+
+def storable(name: Any, text: Any = _text) -> Any:
+    """A name in JSON's types. One of any other type is stored as its text, less any address."""
+    if isinstance(name, np.generic):
+        name = name.item()
+    if isinstance(name, tuple):
+        return [storable(part, text) for part in name]
+    if isinstance(name, float) and not math.isfinite(name):
+        return str(name)
+    if isinstance(name, frozenset):  # its own text follows the hash seed
+        return f"{{{', '.join(sorted(_ADDRESS.sub('', repr(part)) for part in name))}}}"
+    return name if name is None or isinstance(name, str | int | float) else text(name)
+
+
+def as_name(stored: Any) -> Name:
+    return tuple(map(as_name, stored)) if isinstance(stored, list) else stored
+
+
+def stored_names(names: Sequence[Name]) -> list[Any]:
+    """Names that differed only by their addresses are told apart by their positions."""
+    stored = [storable(name) for name in names]
+    tally = Counter(map(as_name, stored))
+    return [
+        f"{each} #{design}" if tally[as_name(each)] > 1 and _ADDRESS.search(str(name)) else each
+        for design, (name, each) in enumerate(zip(names, stored, strict=True))
+    ]
+
+
+def same_but_for_address(stored: Any, name: Name) -> bool:
+    """Whether a version 1 file, which kept addresses, meant this name."""
+    was, given = repr(stored), repr(storable(name, str))
+    return bool(_ADDRESS.search(was)) and _ADDRESS.sub("", was) == _ADDRESS.sub("", given)

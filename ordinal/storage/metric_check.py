@@ -1,0 +1,87 @@
+"""Catches a changed metric function where no replication can be run again."""
+
+import hashlib
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from operator import attrgetter, itemgetter
+from types import CellType, CodeType, FunctionType
+from typing import Any
+
+from ordinal.loop.ledger import Batch
+
+_MOST_TRIED = 100
+_UNASSIGNED = CellType()
+
+
+def fingerprint(metric: Callable[[Any], Any]) -> dict[str, str]:
+    """A digest of a function's code and constants, which holds for one version of Python."""
+    digest = hashlib.sha256("\n".join(_ingredients(metric, 3)).encode(errors="replace"))
+    return {"python": str(sys.implementation.cache_tag), "digest": digest.hexdigest()}
+
+
+def _ingredients(value: Any, depth: int) -> Iterator[str]:
+    inner: list[Any] = []
+    if value is None or isinstance(value, str | bytes | int | float | itemgetter | attrgetter):
+        yield repr(value)
+    elif isinstance(value, frozenset):
+        yield from sorted(text for each in value for text in _ingredients(each, depth))
+    elif isinstance(value, tuple):
+        inner = list(value)
+    elif isinstance(value, CodeType):
+        inner = [value.co_code, value.co_names, value.co_consts]
+    elif isinstance(value, partial):
+        inner = [value.func, value.args, *value.keywords.items()]
+    elif isinstance(value, FunctionType) and depth:
+        depth, code = depth - 1, value.__code__
+        inner = [code, value.__defaults__, *(value.__kwdefaults__ or {}).items()]
+        inner += [cell.cell_contents for cell in value.__closure__ or () if cell != _UNASSIGNED]
+        inner += [value.__globals__.get(name) for name in code.co_names]
+    elif callable(value):
+        yield getattr(value, "__name__", type(value).__name__)
+    for each in inner:
+        yield from _ingredients(each, depth)
+
+
+class _Record:
+    """One stored output's fields, by key or by attribute."""
+
+    __iter__ = None
+
+    def __init__(self, batch: Batch, offset: int) -> None:
+        self.__batch, self.__offset = batch, offset
+
+    def __getitem__(self, key: Any) -> float:
+        value = float(self.__batch.extras[str(key)][self.__offset])
+        if not math.isfinite(value):  # it may stand for a field that was missing, or no number
+            raise KeyError(key)
+        return value
+
+    __getattr__ = __getitem__
+
+
+def change(metric: Callable[[Any], Any], batches: Sequence[Batch], was: Any) -> str | None:
+    """How the metric differs from the stored run's, whose fingerprint, if any, is ``was``.
+
+    The stored fields decide where they are enough, so a function that was only rewritten passes.
+    """
+    agreed = False
+    for batch in batches[:: len(batches) // _MOST_TRIED + 1]:
+        for offset, stored in enumerate(batch.values[:_MOST_TRIED].tolist()):
+            try:
+                value = float(metric(_Record(batch, offset)))
+            except Exception:
+                break
+            scale = max((abs(column[offset]) for column in batch.extras.values()), default=0)
+            if abs(value - stored) > 1e-6 * abs(stored) + 1e-12 * scale:
+                return f"it gives {value} for an output that was stored as {stored}"
+            agreed = True
+    if agreed or not batches or was is None:
+        return None
+    now = fingerprint(metric)
+    return (
+        "its code or its constants differ"
+        if was["python"] == now["python"] and was != now
+        else None
+    )
