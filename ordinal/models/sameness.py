@@ -4,11 +4,13 @@ import ast
 import contextlib
 import dis
 import inspect
+import itertools
 import linecache
 import numbers
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from types import CodeType, FunctionType, MethodType
 from typing import Any
 
@@ -19,6 +21,7 @@ from ordinal.results.report import listed
 
 _MOST_DESIGNS = 300  # a mistake in a loop shows in its first turns
 _MOST_PARTS = 30
+_MOST_IN_ALL = 400
 _DEPTH = 5
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
@@ -26,7 +29,7 @@ _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 def same_by_accident(names: Sequence[Name], samplers: Sequence[Sampler]) -> Doubt | None:
     """Designs that were meant to differ. A tie that is written out, as ``[f] * 3``, is none."""
     built = {
-        name: list(_parts(sampler.given, _DEPTH))
+        name: _parts_of(sampler)
         for name, sampler in zip(names[:_MOST_DESIGNS], samplers, strict=False)
         if not sampler.trusted
     }
@@ -37,7 +40,7 @@ def same_by_accident(names: Sequence[Name], samplers: Sequence[Sampler]) -> Doub
     first, second, *_ = built.values()
     if any(_recipe(parts) != _recipe(first) for parts in built.values()):
         return None
-    if _recipe(list(_parts(samplers[-1].given, _DEPTH))) != _recipe(first):
+    if _recipe(_parts_of(samplers[-1])) != _recipe(first):
         return None
     shared = [a for a, b in zip(first, second, strict=True) if a is b and _holds_settings(a)]
     if shared and first[0] is not second[0]:
@@ -58,8 +61,7 @@ def same_by_accident(names: Sequence[Name], samplers: Sequence[Sampler]) -> Doub
 
 def returns_a_constant(sampler: Sampler) -> bool:
     """Whether a sampler calls nothing, so that it can hide no generator."""
-    parts = _parts(sampler.given, _DEPTH)
-    function = next((part for part in parts if _is_users(part)), None)
+    function = next(filter(_is_users, _parts_of(sampler)), None)
     return function is not None and not any(
         step.opname.startswith("CALL") for step in dis.get_instructions(function)
     )
@@ -71,7 +73,11 @@ def _is_users(part: Any) -> bool:
 
 def _holds_settings(part: Any) -> bool:
     plain = hasattr(part, "__dict__") and not callable(part) and not inspect.ismodule(part)
-    return isinstance(part, dict) or (plain and not type(part).__module__.startswith("scipy."))
+    hashing: Any = type(part).__hash__
+    frozen = hashing not in (None, object.__hash__)
+    return isinstance(part, dict) or (
+        plain and not frozen and not type(part).__module__.startswith("scipy.")
+    )
 
 
 def _inside(part: Any) -> list[Any] | None:
@@ -91,6 +97,11 @@ def _inside(part: Any) -> list[Any] | None:
     if inspect.isfunction(type(part).__call__) and not hasattr(part, "__slots__"):
         return list(getattr(part, "__dict__", {}).values()) or None
     return None
+
+
+def _parts_of(sampler: Sampler) -> list[Any]:
+    parts = list(itertools.islice(_parts(sampler.given, _DEPTH), _MOST_IN_ALL))
+    return parts if len(parts) < _MOST_IN_ALL else [*parts, id(sampler.given)]
 
 
 def _parts(part: Any, depth: int) -> Iterator[Any]:
@@ -169,15 +180,21 @@ def _loop_variables(function: FunctionType) -> tuple[set[str], set[str]] | None:
     None if the source cannot be read.
     """
     code = function.__code__
+    source = "".join(linecache.getlines(code.co_filename, function.__globals__))
+    return _read_loop(source, code)
+
+
+@lru_cache(maxsize=32)
+def _read_loop(source: str, code: CodeType) -> tuple[set[str], set[str]] | None:
     try:
-        tree = ast.parse("".join(linecache.getlines(code.co_filename, function.__globals__)))
+        with warnings.catch_warnings(action="ignore"):  # the import has given them already
+            tree = ast.parse(source)
     except (SyntaxError, ValueError):
         return None
     loops = [
         node
         for node in ast.walk(tree)
-        if isinstance(node, (ast.For, ast.While, *_COMPREHENSIONS))
-        and any(_defines(each, code) for each in ast.walk(node))
+        if isinstance(node, (ast.For, ast.While, *_COMPREHENSIONS)) and _defines(node, code)
     ]
     if not loops:
         return (set(), set()) if tree.body else None
@@ -188,10 +205,12 @@ def _loop_variables(function: FunctionType) -> tuple[set[str], set[str]] | None:
 
 
 def _defines(node: ast.AST, code: CodeType) -> bool:
-    if isinstance(node, ast.FunctionDef):
-        lines = [each.lineno for each in node.decorator_list]
-        return min([node.lineno, *lines]) == code.co_firstlineno
-    return isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno
+    """Whether running this statement makes the function, and not just a factory for it."""
+    if not isinstance(node, ast.FunctionDef | ast.Lambda):
+        return any(_defines(child, code) for child in ast.iter_child_nodes(node))
+    lines = [node.lineno, *(each.lineno for each in getattr(node, "decorator_list", ()))]
+    arguments = tuple(each.arg for each in (*node.args.posonlyargs, *node.args.args))
+    return min(lines) == code.co_firstlineno and arguments == code.co_varnames[: code.co_argcount]
 
 
 def _assigned(node: ast.AST) -> Iterator[str]:
