@@ -22,7 +22,14 @@ from ordinal.results.assembly import conclude
 from ordinal.results.export import File
 from ordinal.results.result import Result
 from ordinal.storage import metric_check
-from ordinal.storage.descriptions import as_name, same_but_for_address, storable, stored_names
+from ordinal.storage.descriptions import (
+    as_name,
+    plain_settings,
+    same_but_for_address,
+    storable,
+    stored_names,
+    stored_settings,
+)
 from ordinal.storage.file_format import CheckpointFile, Stored
 
 _DELAY = 0.2  # seconds that a finished replication may wait for others to be written with
@@ -77,16 +84,20 @@ class Checkpoint:
             if callable(metric)
             else storable(metric),
             "maximize": settings.maximize,
+            "paired": getattr(settings, "paired", False),
             "driver": driver,
         }
         if len({as_name(name) for name in identity["names"]}) < len(settings.names):
             raise CheckpointError("Two designs' names have the same text. Name them with strings.")
         rounds = Rounds(settings, seed)
-        self._unwritten["identity"] = identity
+        self._unwritten = {
+            "identity": identity,
+            "settings": stored_settings(settings, identity["names"]),
+        }
         if callable(metric):
             self._unwritten["metric"] = metric_check.fingerprint(metric)
         if stored is not None:
-            self._compare(stored.state["identity"], identity, settings)
+            self._compare({"paired": False, **stored.state["identity"]}, identity, settings)
             if check_metric and callable(metric):
                 self._compare_metric(metric, stored)
             _restore(rounds, stored)
@@ -150,8 +161,8 @@ class Checkpoint:
             }
             # The last row is written again, as a resumed run may judge it by another rule.
             changed = range(max(self._rows_written - 1, 0), len(rows))
-            self._write({**self._unwritten, **state}, {number: rows[number] for number in changed})
-            self._rows_written, self._unwritten = len(rows), {}
+            self._write(state, {number: rows[number] for number in changed})
+            self._rows_written = len(rows)
 
     def store(self, batch: Batch) -> None:
         with self._guard:
@@ -170,8 +181,8 @@ class Checkpoint:
 
     def _write(self, state: dict[str, Any], rows: dict[int, Row] | None = None) -> None:
         if not self._closed:  # a closed Experiment may still close its last round, in memory
-            self._file.write(state, self._waiting, rows or {})
-        self._waiting, self._written_at = [], time.monotonic()
+            self._file.write({**self._unwritten, **state}, self._waiting, rows or {})
+        self._unwritten, self._waiting, self._written_at = {}, [], time.monotonic()
 
     def close(self) -> None:
         with self._guard:
@@ -223,8 +234,9 @@ def load(path: File) -> Result:
     if stored is None:
         raise CheckpointError(f"{path} is empty. If a run is just starting there, try again.")
     identity = stored.state["identity"]
-    names = [as_name(name) for name in identity["names"]]
-    settings = Settings(names=names, maximize=identity["maximize"], budget=2**62)
+    # Rules and policies are only described in the file, and the stored standing speaks for them.
+    given = {"names": identity["names"], "maximize": identity["maximize"], "budget": 2**62}
+    settings = Settings(**plain_settings({**stored.state.get("settings", {}), **given}))
     rounds = Rounds(settings, identity["seed"])
     _restore(rounds, stored)
     standing = Standing(**stored.state["standing"])

@@ -1,15 +1,18 @@
 """Names and other values in JSON's types, the same in every process that makes them alike."""
 
+import dataclasses
 import inspect
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ordinal._types import Name
+from ordinal.loop.settings import Settings
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
@@ -53,6 +56,52 @@ def stored_names(names: Sequence[Name]) -> list[Any]:
         f"{each} #{design}" if tally[as_name(each)] > 1 and _ADDRESS.search(str(name)) else each
         for design, (name, each) in enumerate(zip(names, stored, strict=True))
     ]
+
+
+def stored_settings(settings: Settings, names: list[Any]) -> dict[str, Any]:
+    """Every field. ``names`` are the designs' stored names, which a field may refer to."""
+    stored: dict[str, Any] = {}
+    for key, value in attrs.asdict(settings, recurse=False).items():
+        if key == "names":
+            stored[key] = names
+        elif not isinstance(value, str | int | float | None) and (named := _named(value, settings)):
+            stored[key] = names[named[0]]
+        else:
+            stored[key] = _described(value)
+    return stored
+
+
+def plain_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored settings that are values, not descriptions, and that this release knows."""
+    known = attrs.fields_dict(Settings)
+    return {key: as_name(value) for key, value in stored.items() if key in known and _plain(value)}
+
+
+def _plain(value: Any) -> bool:
+    return all(map(_plain, value)) if isinstance(value, list) else not isinstance(value, dict)
+
+
+def _named(value: Any, settings: Settings) -> list[int]:
+    return [
+        i for i, name in enumerate(settings.names) if type(name) is type(value) and name == value
+    ]
+
+
+def _described(value: Any, depth: int = 6) -> Any:
+    """A plain value as itself, and anything else as its type and its declared fields."""
+    if value is None or isinstance(value, str | int | float | np.generic):
+        return storable(value)
+    if isinstance(value, tuple | list | np.ndarray) and depth and np.iterable(value):
+        return [_described(each, depth - 1) for each in value]
+    if inspect.isroutine(value):
+        return {"function": getattr(value, "__name__", "")}
+    keys: list[str] = []
+    if attrs.has(type(value)):
+        keys = list(attrs.fields_dict(type(value)))
+    elif dataclasses.is_dataclass(value):
+        keys = [each.name for each in dataclasses.fields(value)]
+    fields = {key: _described(getattr(value, key, None), depth - 1) for key in keys if depth}
+    return {"type": type(value).__name__, "fields": fields}
 
 
 def same_but_for_address(stored: Any, name: Name) -> bool:

@@ -17,7 +17,7 @@ from ordinal.loop.ledger import Batch
 from ordinal.loop.rounds import Row
 
 APPLICATION_ID = 0x4F52444C  # "ORDL"
-VERSION = 1
+VERSION = 2
 _WAIT_FOR_READERS = 60.0
 _TABLES = (
     "state (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL)",
@@ -117,7 +117,7 @@ class CheckpointFile:
             [_decode_batch(*row[:-1]) for row in outputs],
             [_decode_row(data) for _, data, _ in rounds],
         )
-        if not _complete(stored):
+        if not _complete(stored) or (version > 1 and "settings" not in stored.state):
             raise self._damaged("rows are missing")
         return stored
 
@@ -133,9 +133,10 @@ class CheckpointFile:
         with self._transaction("BEGIN IMMEDIATE"):
             if not self._one("PRAGMA application_id"):
                 self._db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-                self._db.execute(f"PRAGMA user_version = {VERSION}")
                 for table in _TABLES:
                     self._db.execute(f"CREATE TABLE {table}")
+            if "settings" in state:  # all that a version 1 file lacks comes with these
+                self._db.execute(f"PRAGMA user_version = {VERSION}")
             for table, records in tables.items():
                 if records:
                     self._db.executemany(

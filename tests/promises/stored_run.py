@@ -1,4 +1,4 @@
-"""The run held in checkpoint_v1.db. Neither may change: every release must open and continue it."""
+"""The run in the checkpoints here. None may change: every release must open and continue them."""
 
 import random
 

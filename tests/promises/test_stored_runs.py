@@ -12,10 +12,11 @@ from ordinal import load, select_best
 from tests.promises import stored_run
 
 
-def test_version_1_opens_and_continues(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_opens_and_continues(version, tmp_path):
     path = tmp_path / "run.db"
-    shutil.copy(Path(__file__).with_name("checkpoint_v1.db"), path)
-    expected = json.loads(Path(__file__).with_name("checkpoint_v1.json").read_text())
+    shutil.copy(Path(__file__).with_name(f"checkpoint_v{version}.db"), path)
+    expected = json.loads(Path(__file__).with_name(f"checkpoint_v{version}.json").read_text())
     old = load(path)
     document = json.loads(old.to_json())
     assert {key: document[key] for key in expected} == expected

@@ -1,14 +1,18 @@
 import contextlib
+import shutil
 import sqlite3
 import subprocess
 import time
 from pathlib import PureWindowsPath
 
+import attrs
 import numpy as np
 import pytest
 
 import ordinal
 from ordinal import CheckpointError, Experiment, IndifferenceZone, load, select_best
+from ordinal.loop.settings import Settings
+from ordinal.storage.checkpoint import opened
 from ordinal.storage.file_format import CheckpointFile, _uri
 from tests.helpers import ROOT, assert_same, normal, python, three, wait_until
 from tests.promises import stored_run
@@ -212,7 +216,7 @@ def foreign_database(path):
         (flip_an_output, "damaged .a checksum"),
         (sql("DELETE FROM outputs WHERE start = 4"), "damaged .rows are missing"),
         (sql("DROP TABLE rounds"), "damaged"),
-        (sql("PRAGMA user_version = 2"), "newer format version 2.*Upgrade"),
+        (sql("PRAGMA user_version = 3"), "newer format version 3.*Upgrade"),
     ],
 )
 def test_a_bad_file_is_named_and_left_alone(path, spoil, message):
@@ -331,3 +335,50 @@ def test_an_experiment_refuses_another_metric_function(path, first, same, other)
 )
 def test_a_windows_path_puts_no_host_in_the_uri(place, uri):
     assert _uri(PureWindowsPath(place)) == uri
+
+
+def stored(path):
+    with contextlib.closing(CheckpointFile(path, create=False)) as file:
+        return file._one("PRAGMA user_version"), file.read().state
+
+
+def test_the_settings_are_stored_as_descriptions(path):
+    options = {"stop": IndifferenceZone(0.5), "policy": ordinal.Fixed([1, 1, 2]), "initial": 5}
+    select_best(three(), rng=1, checkpoint=path, budget=30, **options)
+    version, state = stored(path)
+    settings = state["settings"]
+    assert (version, set(settings)) == (2, set(attrs.fields_dict(Settings)))
+    assert (settings["initial"], settings["policy"]["type"]) == (5, "Fixed")
+    fields = {"delta": 0.5, "alpha": 0.05, "bounds": None}
+    assert settings["stop"] == {"type": "IndifferenceZone", "fields": fields}
+    select_best(three(), checkpoint=path, budget=40)
+    assert stored(path)[1]["settings"]["stop"] is None
+
+
+def test_pairing_is_part_of_a_runs_identity(path):
+    @attrs.frozen(kw_only=True)
+    class Paired(Settings):
+        paired: bool = True
+
+    with opened(Paired(names=["a", "b"], budget=20), 1, None, path, "Experiment") as rounds:
+        rounds.resume()
+    assert stored(path)[1]["settings"]["paired"] is True
+    with pytest.raises(CheckpointError, match="paired=True, not False"):
+        Experiment(["a", "b"], budget=20, checkpoint=path)
+
+
+@pytest.mark.filterwarnings("ignore::ordinal.ReliabilityWarning")
+def test_a_version_1_file_is_migrated_whole_or_not_at_all(path):
+    shutil.copy(ROOT / "tests/promises/checkpoint_v1.db", path)
+    options = {**stored_run.OPTIONS, "stop": None, "budget": 150, "checkpoint": path}
+    sql("CREATE TRIGGER no BEFORE INSERT ON rounds BEGIN SELECT RAISE(ABORT, 'no'); END")(path)
+    before = stored(path)
+    with pytest.raises(CheckpointError):
+        select_best(stored_run.SAMPLERS, **options)
+    assert stored(path) == before
+    assert before[0] == 1
+    sql("DROP TRIGGER no")(path)
+    result = select_best(stored_run.SAMPLERS, **options)
+    version, state = stored(path)
+    assert (version, state["settings"]["budget"], state["identity"]["paired"]) == (2, 150, False)
+    assert_same(load(path), result)
