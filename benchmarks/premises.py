@@ -75,12 +75,13 @@ def _warned(samplers: list[Any], seed: int, **options: Any) -> bool:
 def alarms(plan: Plan) -> None:
     """Runs of 300 replications that bring a warning, and calls of `check_samplers` that object."""
     runs = 2 if plan.quick else 100
-    header("model", "correct", "runs", "warned", "not ok")
+    header("model", "correct", "runs", "warned", "warned, paired", "not ok")
     for name, samplers in (CORRECT | FAULTY).items():
         seeds = [plan.seed_for(name) + run for run in range(runs)]
         warned = sum(_warned(samplers, seed) for seed in seeds)
+        paired = sum(_warned(samplers, seed, paired=True) for seed in seeds)
         objected = sum(not ordinal.check_samplers(samplers, rng=seed).ok for seed in seeds)
-        row(name, "yes" if name in CORRECT else "no", runs, warned, objected)
+        row(name, "yes" if name in CORRECT else "no", runs, warned, paired, objected)
     rng, samples = np.random.default_rng(plan.seed), 100 * runs
     sizes = np.exp(rng.uniform(np.log([10, 8]), np.log(3000), (samples, 2))).astype(int)
     found = sum(repeats_in_order(rng.random(pool)[rng.integers(pool, size=n)]) for n, pool in sizes)

@@ -9,6 +9,7 @@ from ordinal.models.checks import check_samplers
 from ordinal.models.replay import replay
 from ordinal.models.samplers import seeded, vectorized
 from ordinal.models.simpy_model import SimPyModel
+from ordinal.models.sources import Streams
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import OCBA, Equal, Fixed
 from ordinal.policies.large_deviations import LargeDeviations
@@ -49,6 +50,7 @@ __all__ = [
     "SamplerError",
     "SimPyModel",
     "StoppingRule",
+    "Streams",
     "Trajectory",
     "check_samplers",
     "false_selection_bound",

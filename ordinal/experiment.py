@@ -28,6 +28,9 @@ class Experiment:
     ``rng`` only breaks ties. With a ``checkpoint``, the same call takes the experiment up again;
     use ``with``, or `close`, to let go of the file. ``verify=False`` lets it resume with a
     ``metric`` function that seems to have changed.
+
+    With ``paired=True``, the k-th output told of each design is compared with the k-th of the
+    others. Run those on the same random numbers, and tell each design's outputs in that order.
     """
 
     def __init__(
@@ -37,6 +40,7 @@ class Experiment:
         budget: float | None = None,
         stop: StoppingRule | None = None,
         maximize: bool = False,
+        paired: bool = False,
         rng: Seed = None,
         policy: Policy | None = None,
         initial: int = 10,
@@ -47,7 +51,7 @@ class Experiment:
         verify: bool = True,
     ) -> None:
         settings, self._metric = Settings.among(locals()), checked_metric(metric)
-        verify = _checks.flag("verify", verify)
+        verify, paired = _checks.flag("verify", verify), _checks.flag("paired", paired)
         self._designs = {name: design for design, name in enumerate(settings.names)}
         self._closed, self._warned = False, False
         with contextlib.ExitStack() as held:

@@ -28,6 +28,7 @@ def select_best(
     budget: float | None = None,
     stop: StoppingRule | None = None,
     maximize: bool = False,
+    paired: bool = False,
     rng: Seed = None,
     policy: Policy | None = None,
     initial: int = 10,
@@ -55,6 +56,9 @@ def select_best(
         The most replications to run, and a rule such as `IndifferenceZone`. Give one or both.
     maximize
         Whether the largest mean is best, not the smallest.
+    paired
+        Whether replication k of every design shares its randomness (common random numbers). It
+        gains most when the model has a stream for each source of randomness: see `Streams`.
     rng
         An integer or a NumPy generator. Without it a seed is drawn, and kept as ``result.seed``.
     policy
@@ -98,10 +102,10 @@ def select_best(
         raise ValueError(f'on_failure must be "raise" or "skip", not {on_failure!r}.')
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the result so far, not {callback!r}.")
-    verify = _checks.flag("verify", verify)
+    verify, paired = _checks.flag("verify", verify), _checks.flag("paired", paired)
     settings = Settings.among(locals())
     with opened(settings, rng, checked_metric(metric), checkpoint, "select_best") as rounds:
-        models = Models(adapted, rounds.seed, metric, skip=on_failure == "skip")
+        models = Models(adapted, rounds.seed, metric, skip=on_failure == "skip", paired=paired)
         runner = choose_runner(models, workers, executor, timeout, checkpoint is not None)
         premises = Premises(rounds, models, verify, copied=(workers or executor) is not None)
         with Supervisor(rounds, models, runner, progress) as supervisor:

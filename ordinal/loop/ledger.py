@@ -35,6 +35,13 @@ class Batch:
     def stop(self) -> int:
         return self.start + len(self.values)
 
+    def part(self, start: int, stop: int) -> "Batch":
+        """The replications with these numbers."""
+        cut = slice(start - self.start, stop - self.start)
+        extras = {key: column[cut] for key, column in self.extras.items()}
+        errors = {number: text for number, text in self.errors.items() if start <= number < stop}
+        return Batch(self.design, start, self.values[cut], extras, errors, self.block)
+
     def successes(self, column: Floats) -> Floats:
         return column[~np.isnan(self.values)] if self.errors else column
 

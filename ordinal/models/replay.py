@@ -10,6 +10,7 @@ from ordinal.loop.ledger import Span
 from ordinal.loop.settings import checked_seed
 from ordinal.models import global_state
 from ordinal.models.metrics import fields_of
+from ordinal.models.paired_blocks import block_around
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Samplers, adapt
 from ordinal.results.report import listed
@@ -23,6 +24,7 @@ def replay(
     *,
     seed: int | Result,
     block: tuple[int, int] | None = None,
+    paired: bool = False,
 ) -> Any:
     """Run one replication again, in this process, and give what its sampler returns or raises.
 
@@ -36,14 +38,19 @@ def replay(
         The run's seed, or its `Result`.
     block
         A vectorized sampler draws a block of replications from one stream. A `Result` knows the
-        blocks, and a `SamplerError` names the one that failed.
+        blocks, and a `SamplerError` names the one that failed. A paired run needs none.
+    paired
+        Whether the run was paired. A `Result` knows that too.
     """
     names, adapted = adapt(samplers)
     if name not in names:
         raise ValueError(f"There is no design {name!r}. There are {listed(names)}.")
     design, number = names.index(name), _checks.whole("replication", replication, 0)
     span = Span(design, number, number + 1)
-    if adapted[design].block:
+    paired = getattr(seed, "paired", False) | _checks.flag("paired", paired)
+    if adapted[design].block and paired:
+        span = block_around(design, number)
+    elif adapted[design].block:
         known = seed._blocks if isinstance(seed, Result) else ()  # noqa: SLF001
         spans = [Span(design, *block)] if block else [s for s in known if s.design == design]
         spans = [each for each in spans if each.start <= number < each.stop]
@@ -53,7 +60,8 @@ def replay(
                 f"{number}. Pass seed=result, or the block= that the error named."
             )
         span = spans[0]
-    models = Models(adapted, seed.seed if isinstance(seed, Result) else checked_seed(seed))
+    root = seed.seed if isinstance(seed, Result) else checked_seed(seed)
+    models = Models(adapted, root, paired=paired)
     with global_state.preserved():
         models.seed_globals(design, span.start)
         output = models.call(span)

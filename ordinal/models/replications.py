@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ordinal.loop.ledger import Batch, Span
+from ordinal.loop.ledger import Batch, Span, merge
 from ordinal.models import streams
 from ordinal.models.global_state import Turns
 from ordinal.models.hints import seed_hint
@@ -24,10 +24,12 @@ from ordinal.models.metrics import (
     read_one,
     unusable,
 )
+from ordinal.models.paired_blocks import block_around
 from ordinal.models.samplers import Sampler
 
 _BLOCK = 1 << 16  # a vectorized sampler's blocks end at multiples of this, and with each round
 _AHEAD = 32
+_PAIRED_SEEDS = 1 << 31
 
 
 class Fault(NamedTuple):
@@ -57,35 +59,43 @@ def describe(error: BaseException) -> str:
 
 @attrs.define(eq=False)
 class Models:
-    """The samplers of one run, and how to read them."""
+    """The samplers of one run, and how to read them.
+
+    If ``paired``, replication k of every design has the same streams.
+    """
 
     samplers: list[Sampler]
     seed: int
     metric: Metric = None
     skip: bool = False
+    paired: bool = False
     _turns: Turns = attrs.field(factory=Turns, init=False)
     _ready: dict[tuple[int, int], np.random.Generator] = attrs.field(factory=dict, init=False)
+    # By design: what is left of a paired block, for the span that starts where the last one ended.
+    _ahead: dict[int, Batch] = attrs.field(factory=dict, init=False)
 
     def split(self, spans: Iterable[Span]) -> Iterator[Span]:
         """Cut vectorized designs' spans into their blocks."""
         for design, start, stop in spans:
             while start < stop:
-                end = (
-                    min(stop, start - start % _BLOCK + _BLOCK)
-                    if self.samplers[design].block
-                    else stop
-                )
+                end = stop
+                if self.samplers[design].block:
+                    last = start - start % _BLOCK + _BLOCK
+                    end = min(stop, block_around(design, start).stop if self.paired else last)
                 yield Span(design, start, end)
                 start = end
 
     def generator(self, design: int, replication: int) -> np.random.Generator:
-        return streams.generator(self.seed, design, replication)
+        return streams.generator(self.seed, 0 if self.paired else design, replication)
 
     def seed_globals(self, design: int, replication: int) -> None:
-        streams.seed_globals(self.seed, design, replication)
+        streams.seed_globals(self.seed, 0 if self.paired else design, replication)
 
     def integer_seed(self, design: int, replication: int) -> int:
         designs, below = len(self.samplers), self.samplers[design].below
+        if self.paired:
+            below = min(below or _PAIRED_SEEDS, _PAIRED_SEEDS)
+            return streams.bounded_seed(self.seed, replication, below)
         if below is None or below >> 32:
             return streams.integer_seed(self.seed, design, replication, designs)
         return streams.bounded_seed(self.seed, replication * designs + design, below)
@@ -105,7 +115,7 @@ class Models:
         """Run a span until it ends, a fault stops it, or ``patience`` seconds have passed."""
         began = time.perf_counter()
         if self.samplers[span.design].block:
-            batch, fault = self._run_block(span, in_thread)
+            batch, fault = self._run_blocks(span, in_thread)
         else:
             batch, fault = self._run_each(span, began + patience, in_thread)
         return Outcome(batch, fault, time.perf_counter() - began)
@@ -147,19 +157,46 @@ class Models:
         self.seed_globals(span.design, span.start)
         return self._read(span)
 
+    def _run_blocks(self, span: Span, in_thread: bool) -> tuple[Batch, Fault | None]:
+        if not self.paired:
+            return self._run_block(span, in_thread)
+        batches = []
+        for part in self.split([span]):
+            batch, fault = self._run_block(part, in_thread)
+            batches.append(batch)
+            if fault is not None:
+                break
+        return attrs.evolve(merge(batches), block=True), fault
+
+    def _draw(self, span: Span, in_thread: bool) -> Batch | Fault:
+        """The span's outputs. A paired span is cut from the block around it."""
+        design, start, stop = span
+        drawn = self._ahead.pop(design, None)
+        if drawn is None or drawn.start != start:
+            block = block_around(design, start) if self.paired else span
+            answer = self._attempt(block, in_thread)
+            if isinstance(answer, Fault):
+                return answer._replace(span=span, replication=start)
+            values, extras = answer
+            drawn = Batch(design, block.start, values, extras, block=True)
+        if stop < drawn.stop:
+            self._ahead[design] = drawn.part(stop, drawn.stop)
+        return drawn.part(start, stop) if self.paired else drawn
+
     def _run_block(self, span: Span, in_thread: bool) -> tuple[Batch, Fault | None]:
-        answer = self._attempt(span, in_thread)
-        if isinstance(answer, Fault):
-            return self.failed(answer)
-        values, extras = answer
+        drawn = self._draw(span, in_thread)
+        if isinstance(drawn, Fault):
+            return self.failed(drawn)
+        values = drawn.values
+        if np.abs(values).max() <= LARGEST:
+            return drawn, None
         errors = {}
-        if not np.abs(values).max() <= LARGEST:
-            for offset in np.flatnonzero(~(np.abs(values) <= LARGEST)).tolist():
-                error = unusable(float(values[offset]))
-                if not self.skip:
-                    return self.failed(Fault(span, span.start + offset, str(error), error))
-                errors[span.start + offset], values[offset] = str(error), np.nan
-        return Batch(span.design, span.start, values, extras, errors, block=True), None
+        for offset in np.flatnonzero(~(np.abs(values) <= LARGEST)).tolist():
+            error = unusable(float(values[offset]))
+            if not self.skip:
+                return self.failed(Fault(span, span.start + offset, str(error), error))
+            errors[span.start + offset], values[offset] = str(error), np.nan
+        return attrs.evolve(drawn, errors=errors), None
 
     def _prepare(self, design: int, start: int, stop: int) -> None:
         """Make the next generators in a row: after a model has run, each costs four times more."""

@@ -28,6 +28,7 @@ def doubted(samplers, match, **options):
 @pytest.mark.parametrize("name", CORRECT)
 def test_correct_models_are_left_in_peace(name):
     select_best(CORRECT[name], budget=200, growth=1, rng=1)
+    select_best(CORRECT[name], budget=200, growth=1, rng=1, paired=True)
     checks = check_samplers(CORRECT[name])
     assert checks.ok
     assert "same numbers" not in str(checks)
@@ -177,7 +178,12 @@ def test_one_dict_changed_in_a_loop_and_names_that_are_never_passed():
 
 def test_deliberate_ties_and_sound_loops():
     for mean in (0, 1):
+
+        def make(shift):
+            return lambda rng: rng.normal(mean + shift)  # noqa: B023
+
         for samplers in (
+            [make(0), make(0), make(1)],
             [ordinal.Normal(0, 1)] * 3,
             [normal(0) for _ in range(3)],
             {"a": normal(0), "b": normal(0)},

@@ -90,6 +90,18 @@ def test_ask_and_tell(tmp_path):
     assert experiment.result().best == 0
 
 
+def test_seeds_and_streams():
+    def model(hours=8, stream=0):
+        return hours + ordinal.Streams(rng=stream)["arrivals"].random()
+
+    samplers = [ordinal.seeded(model, keyword="stream", below=1000)] * 2
+    result = ordinal.select_best(samplers, budget=20, paired=True, rng=1)
+    assert ordinal.replay(samplers, 0, 3, seed=1, paired=True) == result.samples[1][3]
+    checks = ordinal.check_samplers(samplers, maximize=True)
+    assert (checks.faults, checks.notes, checks.pairing_gain) == ((), (), None)
+    ordinal.Experiment([0, 1], budget=20, paired=True, verify=False)
+
+
 def test_checks():
     checks = ordinal.check_samplers(samplers=SAMPLERS, metric="time", replications=3, rng=0)
     found = checks["simpy"]

@@ -20,6 +20,25 @@ KINDS = {
 PLACES = [(0, 0), (1, 7), (1023, 2**21 - 1), (1024, 3), (1024, 2**20)]
 
 
+def paired_draws(kind):
+    samplers = [{**KINDS, "named": lambda rng: ordinal.Streams(rng)["desk", 2].random()}[kind]] * 2
+    numbers = (0, 17, 85, 1000, 10**6)
+    return [float(ordinal.replay(samplers, 1, k, seed=2004, paired=True)) for k in numbers]
+
+
+def bounded_draws():
+    samplers = [ordinal.seeded(lambda seed: [seed, ordinal.Streams(seed)["a"].random()], below=999)]
+    return [ordinal.replay(samplers * 3, i, k, seed=2004) for i, k in ((0, 0), (2, 50))]
+
+
+def later_draws():
+    return {"bounded": bounded_draws(), **{kind: paired_draws(kind) for kind in [*KINDS, "named"]}}
+
+
+def test_the_paired_named_and_bounded_streams_are_the_released_ones():
+    assert later_draws() == json.loads(Path(__file__).with_name("paired_streams.json").read_text())
+
+
 def draws(kind):
     samplers = [KINDS[kind]] * 1030
     return [
