@@ -60,6 +60,7 @@ class Premises:
         self._seen = np.zeros(len(self._names), dtype=np.int64)
         self._watched = np.array([not s.trusted for s in models.samplers]) if models else np.True_
         self._randomness: dict[int, Randomness] = {}
+        self._still: set[int] = set()  # designs that had never varied at their last look
         self._ties_explained: set[int] = set()
 
     def begin(self) -> None:
@@ -75,13 +76,18 @@ class Premises:
             return
         held = rounds.ledger.held
         due = np.flatnonzero(self._watched & (held > self._seen * (1 if rounds.done else 3)))
-        if not len(due):
+        if not len(due) and not (rounds.done and self._still):
             return
         leader = rounds.rows[-1].leader
         due = due[np.lexsort((-held[due], due != leader))[:_MOST_LOOKS]]
         self._seen[due] = held[due]
         batches = [rounds.ledger.whole(design) for design in due.tolist()]
+        self._still -= set(due.tolist())
         still = [batch.design for batch in batches if _never_varied(batch)]
+        if rounds.done:
+            earlier = map(rounds.ledger.whole, sorted(self._still)[:_MOST_LOOKS])
+            still += [batch.design for batch in earlier if _never_varied(batch)]
+        self._still.update(still)
         for doubt in self._of_constants(still, leader):
             rounds.doubt(doubt)
         for batch in batches:

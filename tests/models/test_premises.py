@@ -74,6 +74,12 @@ def test_without_verify_nothing_runs_again_and_a_fixed_seed_is_suspected():
     assert doubted(samplers, "Unless that is meant", verify=False).total == len(calls)
 
 
+def test_a_stuck_design_that_was_dropped_early_is_still_named():
+    samplers = {"stuck": lambda: 99 + random.Random(1).random(), "b": normal(0), "c": normal(0.1)}
+    options = {"policy": ordinal.Fixed([0, 1, 1]), "stop": None, "budget": 90, "verify": False}
+    assert doubted(samplers, 'same output for "stuck"', **options).counts[0] == 10
+
+
 def test_numbers_drawn_once_beforehand_are_suspected():
     demand = np.random.default_rng(1).poisson(5, 30)
     samplers = [partial(lambda rng, n: np.minimum(demand, n).sum(), n=n) for n in (3, 4)]
