@@ -45,6 +45,8 @@ def repeats_in_order(values: Floats) -> bool:
     if not _LEAST_DISTINCT <= len(distinct) < len(values):
         return False
     codes = np.searchsorted(distinct, values)
+    if np.count_nonzero(np.bincount(codes) > 1) < 2:
+        return False  # a streak of one value is no copied stretch
     steps = np.sign(np.diff(codes))
     if abs(steps.sum()) > 0.6 * np.count_nonzero(steps):
         return False  # sorted, so the order is not that of the replications
