@@ -1,12 +1,8 @@
-"""The procedures that ordinal is measured against, in the form that `compare` takes."""
-
-from collections.abc import Callable
-from typing import Any
+"""Fully sequential screening to an indifference zone."""
 
 import numpy as np
 
-Draw = Callable[[int, int], np.ndarray]
-INITIAL = 10
+from benchmarks.peers.sample import INITIAL, Draw
 
 
 def kn_plus_plus(draw: Draw, designs: int, *, delta: float, alpha: float) -> tuple[int, int]:
@@ -17,7 +13,18 @@ def kn_plus_plus(draw: Draw, designs: int, *, delta: float, alpha: float) -> tup
     differences, h² = (r − 1)((2β)^(−2/(r − 1)) − 1), and β = 1 − (1 − α)^(1/(k − 1)). Stages are
     computed many at a time, and only those up to a design's fall are counted.
     """
-    beta = 1 - (1 - alpha) ** (1 / (designs - 1))
+    return _screen(draw, designs, delta, beta=1 - (1 - alpha) ** (1 / (designs - 1)))
+
+
+def paired_kn_plus_plus(draw: Draw, designs: int, *, delta: float, alpha: float) -> tuple[int, int]:
+    """KN++ for common random numbers, which needs Bonferroni's β = α/(k − 1).
+
+    The pairing is the draw's: the r-th outputs of all designs must share their randomness.
+    """
+    return _screen(draw, designs, delta, beta=alpha / (designs - 1))
+
+
+def _screen(draw: Draw, designs: int, delta: float, beta: float) -> tuple[int, int]:
     alive, done, used = np.arange(designs), 0, 0
     sums, squares = np.zeros((2, designs, designs, 1))
     while True:
@@ -41,28 +48,3 @@ def kn_plus_plus(draw: Draw, designs: int, *, delta: float, alpha: float) -> tup
                 return int(alive[left][0]), int(used + r[stage])
         alive, done = alive[left], done + size
         sums, squares = sums[left][:, left, -1:], squares[left][:, left, -1:]
-
-
-class _SimToolsModel:
-    def __init__(self, output: Callable[[int], float]) -> None:
-        self._output = output
-
-    def register_observer(self, observer: Any) -> None:
-        self._observer = observer
-
-    def simulate(self, design: int) -> None:
-        self._observer.feedback(self, design, self._output(design))
-
-
-def sim_tools_solve(output: Callable[[int], float], designs: int, budget: int, step: int) -> int:
-    """The OCBA of sim-tools. Outputs must be positive: its variance is wrong for negative means."""
-    from sim_tools.ovs.fixed_budget import OCBA
-
-    initial = INITIAL if (budget - INITIAL * designs) % step == 0 else step // designs
-    return int(OCBA(_SimToolsModel(output), designs, budget, step, n_0=initial).solve())
-
-
-def sim_tools_ocba(draw: Draw, designs: int, *, budget: int) -> int:
-    """sim-tools in 20 equal rounds, on outputs moved well above 0."""
-    step = (budget - INITIAL * designs) // 20
-    return sim_tools_solve(lambda design: float(draw(design, 1)[0]) + 1e3, designs, budget, step)
