@@ -3,6 +3,7 @@
 from ordinal import plots, studies
 from ordinal.errors import CheckpointError, Interrupted, ReliabilityWarning, SamplerError
 from ordinal.estimates.comparisons import Comparisons
+from ordinal.estimates.limits import AtLeast, AtMost
 from ordinal.estimates.snapshot import Estimates
 from ordinal.experiment import Experiment
 from ordinal.models.checks import check_samplers
@@ -13,6 +14,7 @@ from ordinal.models.sources import Streams
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import OCBA, Equal, Fixed
 from ordinal.policies.large_deviations import LargeDeviations
+from ordinal.results import old_pickles  # noqa: F401
 from ordinal.results.result import Result
 from ordinal.results.trajectory import Trajectory
 from ordinal.select import select_best
@@ -27,6 +29,8 @@ from ordinal.theory.populations import Bernoulli, Empirical, Exponential, Gamma,
 __all__ = [
     "OCBA",
     "Assessment",
+    "AtLeast",
+    "AtMost",
     "Bernoulli",
     "CheckpointError",
     "Comparisons",

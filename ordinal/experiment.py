@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from ordinal import _checks
 from ordinal._types import Name, Seed
+from ordinal.estimates.limits import Limit
 from ordinal.loop.ledger import Batch
 from ordinal.loop.settings import Settings
 from ordinal.models.metrics import Metric, OutputError, checked_metric
@@ -15,8 +16,8 @@ from ordinal.models.told import read_told
 from ordinal.policies.base import Policy
 from ordinal.results.assembly import conclude
 from ordinal.results.export import File
-from ordinal.results.report import listed
 from ordinal.results.result import Result
+from ordinal.results.wording import listed
 from ordinal.stopping.base import StoppingRule
 from ordinal.storage.checkpoint import opened
 
@@ -41,6 +42,9 @@ class Experiment:
         stop: StoppingRule | None = None,
         maximize: bool = False,
         paired: bool = False,
+        top: int = 1,
+        constraints: Iterable[Limit] = (),
+        baseline: Name = None,
         rng: Seed = None,
         policy: Policy | None = None,
         initial: int = 10,
@@ -51,7 +55,7 @@ class Experiment:
         verify: bool = True,
     ) -> None:
         settings, self._metric = Settings.among(locals()), checked_metric(metric)
-        verify, paired = _checks.flag("verify", verify), _checks.flag("paired", paired)
+        verify = _checks.flag("verify", verify)
         self._designs = {name: design for design, name in enumerate(settings.names)}
         self._closed, self._warned = False, False
         with contextlib.ExitStack() as held:
@@ -87,7 +91,7 @@ class Experiment:
             )
         design, rounds = self._designs[name], self._rounds
         try:
-            outputs, extras = read_told(values, self._metric)
+            outputs, extras = read_told(values, self._metric, rounds.settings.limited)
             if outside := rounds.settings.out_of_bounds(outputs):
                 raise OutputError(outside[1])
         except OutputError as error:

@@ -1,12 +1,13 @@
 """`select_best`: ask, run, tell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 import numpy as np
 
 from ordinal import _checks
-from ordinal._types import Seed
+from ordinal._types import Name, Seed
+from ordinal.estimates.limits import Limit
 from ordinal.execution.choose import choose_runner
 from ordinal.execution.supervisor import Supervisor
 from ordinal.loop.settings import Settings
@@ -29,6 +30,9 @@ def select_best(
     stop: StoppingRule | None = None,
     maximize: bool = False,
     paired: bool = False,
+    top: int = 1,
+    constraints: Iterable[Limit] = (),
+    baseline: Name = None,
     rng: Seed = None,
     policy: Policy | None = None,
     initial: int = 10,
@@ -59,6 +63,12 @@ def select_best(
     paired
         Whether replication k of every design shares its randomness (common random numbers). It
         gains most when the model has a stream for each source of randomness: see `Streams`.
+    top
+        How many designs to choose. They are ``result.selected``.
+    constraints
+        `AtMost` and `AtLeast` limits on the means of other fields of the outputs.
+    baseline
+        The name of today's design. The result then says how much better each design is.
     rng
         An integer or a NumPy generator. Without it a seed is drawn, and kept as ``result.seed``.
     policy
@@ -102,10 +112,12 @@ def select_best(
         raise ValueError(f'on_failure must be "raise" or "skip", not {on_failure!r}.')
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the result so far, not {callback!r}.")
-    verify, paired = _checks.flag("verify", verify), _checks.flag("paired", paired)
+    verify = _checks.flag("verify", verify)
     settings = Settings.among(locals())
     with opened(settings, rng, checked_metric(metric), checkpoint, "select_best") as rounds:
-        models = Models(adapted, rounds.seed, metric, skip=on_failure == "skip", paired=paired)
+        models = Models(
+            adapted, rounds.seed, metric, on_failure == "skip", paired, settings.limited
+        )
         runner = choose_runner(models, workers, executor, timeout, checkpoint is not None)
         premises = Premises(rounds, models, verify, copied=(workers or executor) is not None)
         with Supervisor(rounds, models, runner, progress) as supervisor:

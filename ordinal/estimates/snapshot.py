@@ -1,15 +1,35 @@
 """What the outputs so far say about each design."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ordinal._types import Floats
+from ordinal._types import Floats, Ints
 from ordinal.estimates.comparisons import Comparisons
-from ordinal.estimates.goals import Best
-from ordinal.estimates.smoothing import Pooled, added_variances
-from ordinal.estimates.summary import Summary, own_stream
+from ordinal.estimates.fields import Field
+from ordinal.estimates.goals import Goal
+from ordinal.estimates.pairing import PairedField
+from ordinal.estimates.summary import Summary
+
+_OWN_STREAMS = 1 << 31  # spawn keys from here up are the driver's, not a replication's
+
+
+def own_stream(seed: int, number: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_OWN_STREAMS + number,)))
+
+
+def fields_of(summaries: Sequence[Summary]) -> list[Field]:
+    """A field that has never varied while another has is exact, unless it may be a rare event."""
+    quiet = [bool(summary.quiet.all()) for summary in summaries]
+    fields = []
+    for number, summary in enumerate(summaries):
+        rare = number > 0 and (summary.binary or not np.ptp(summary.means))
+        exact = quiet[number] and not all(quiet) and not rare
+        kind = Field if summary.rows is None or exact else PairedField
+        fields.append(kind(copy.copy(summary), number, exact))
+    return fields
 
 
 class Estimates:
@@ -18,38 +38,49 @@ class Estimates:
     Attributes
     ----------
     counts, means
-        One entry a design. The means are negated if the experiment maximizes.
+        One entry a design. The means are negated if the experiment maximizes. Paired means are
+        adjusted for the replications that a design has not had.
     variances
         The sample variances plus a smoothing term that vanishes as a design's count grows. They
         are 0 only while no design has shown any spread.
-    sample_variances, skewness, pooled
-        Each design's own, and the moments of the leading designs taken together.
-    leader
-        The index of the design with the least mean.
+    selected, leader
+        The indices of the designs chosen so far, and the first of them. If no design is within the
+        limits, the leader is the nearest.
+    budget
+        The run's budget, or None.
     maximize
         Whether the outputs have been negated.
     """
 
-    def __init__(self, summary: Summary, samples: Callable[[int], Floats], maximize: bool) -> None:
-        self._atoms = atoms = summary.atoms()
-        self._samples, self._seed, self.maximize = samples, summary.seed, maximize
+    def __init__(
+        self,
+        fields: Sequence[Field],
+        goal: Goal,
+        priority: Ints,
+        samples: Callable[[int], Floats],
+        maximize: bool,
+        seed: int,
+        budget: int | None,
+    ) -> None:
+        self._fields, self._goal, self._samples, self._seed = fields, goal, samples, seed
         self._compared: dict[float, Comparisons] = {}
-        self.counts, self.means = summary.counts.copy(), atoms.means
-        ranking = Best().rank(self.means, summary.priority)
-        self.leader, self._pairs = int(ranking[0]), Best().pairs(ranking)
-        self.pooled = Pooled(atoms, self.counts, ranking)
-        self._added = added_variances(atoms.variances, self.counts, self.pooled)
-        self.sample_variances = atoms.variances * (self.counts / (self.counts - 1))
-        self.variances: Floats = self.sample_variances + self._added
-        self.skewness = atoms.standard_moment(3)
-        for array in (self.counts, self.means, self.variances):
+        self.maximize, self.budget = maximize, budget
+        means = [field.means for field in fields]
+        self._answer = answer = goal.answer(means, priority)
+        for field, order in zip(fields, goal.nearest(means, answer), strict=True):
+            field.smooth(order)
+        self._rivalry = goal.rivalry(fields[0], answer)
+        self.leader, self.selected = int(answer.ranking[0]), answer.ranking[: answer.size]
+        self.counts, self.means, self.variances = fields[0].counts, means[0], fields[0].variances
+        for array in (self.counts, self.means, self.variances, self.selected):
             array.flags.writeable = False
 
     def comparisons(self, delta: float = 0.0) -> Comparisons:
         """What must hold for the answer to be right to within ``delta``."""
         if delta not in self._compared:
-            found = Comparisons(self._pairs, delta, self.counts, self._atoms, self._added)
-            self._compared[delta] = found
+            sides = self._goal.comparisons(self._fields, self._answer, self._rivalry, delta)
+            zones = np.array([delta, *(limit.tolerance / 2 for limit in self._goal.limits)])
+            self._compared[delta] = Comparisons(sides, self._fields, zones)
         return self._compared[delta]
 
     def samples(self, design: int) -> Floats:
@@ -64,22 +95,12 @@ class Estimates:
 
     @property
     def proportions(self) -> Floats:
-        """p^(n): the solution of problem P on the smoothed empirical log-MGFs."""
+        """The estimated optimal share of each design: ``comparisons().optimum()``."""
         return self.optimum[0]
 
     @cached_property
     def optimum(self) -> tuple[Floats, float]:
-        """`proportions`, and their rate. That is 0 while designs tie for the lead."""
-        tied, designs = np.count_nonzero(self.means == self.means[self.leader]) > 1, len(self.means)
-        if not self.pooled.variance:
-            return np.full(designs, 1 / designs), 0.0 if tied else np.inf
+        """`proportions`, and their rate. That is 0 while designs tie for a place."""
         proportions, rate = self.comparisons().optimum()
+        tied = not (self._goal.limits or self._rivalry.gaps.all())
         return proportions, 0.0 if tied else rate
-
-
-def estimates_from(samples: Sequence[Floats], maximize: bool, seed: int) -> Estimates:
-    """Estimates from whole samples, each of two outputs or more, in the user's sign."""
-    summary = Summary(len(samples), seed)
-    for design, values in enumerate(samples):
-        summary.absorb({design: -values if maximize else values})
-    return Estimates(summary, samples.__getitem__, maximize)

@@ -10,6 +10,7 @@ import numpy as np
 from ordinal._types import Floats, Ints
 
 _MOST_FIELDS = 1000
+UNFINISHED = ""  # the error of a replication that a later one has overtaken
 
 
 class Span(NamedTuple):
@@ -114,22 +115,27 @@ class Ledger:
             if start < targets[design]:
                 yield Span(design, start, int(targets[design]))
 
-    def close(self) -> dict[int, Floats]:
+    def close(self) -> dict[int, Batch]:
         """End the round, and give each design's fresh outputs in order of replication."""
         outputs = {}
         for design in list(self._fresh_from):
             older, fresh = self._split(design)
             batch = merge(fresh)
             self._batches[design] = [*older, batch]
-            outputs[design] = batch.successes(batch.values)
+            outputs[design] = batch
         self._fresh_from.clear()
         self.closed = self.held.copy()
         return outputs
 
     def whole(self, design: int) -> Batch:
-        """Everything one design has produced."""
-        older, fresh = self._split(design)
-        batch = merge(older + fresh)
+        """Everything one design has produced, each replication at the place of its number."""
+        batches, fresh = self._split(design)
+        for batch in fresh:
+            if gap := range(batches[-1].stop, batch.start):
+                errors = dict.fromkeys(gap, UNFINISHED)
+                batches.append(Batch(design, gap.start, np.full(len(gap), np.nan), {}, errors))
+            batches.append(batch)
+        batch = merge(batches)
         if not fresh:
             self._batches[design] = [batch]  # so that the outputs are held once
         for column in (batch.values, *batch.extras.values()):

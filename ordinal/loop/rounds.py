@@ -7,20 +7,29 @@ from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
+from attrs.converters import optional
 
 from ordinal._types import Floats, Ints
 from ordinal.errors import warn_user
 from ordinal.estimates.snapshot import Estimates
-from ordinal.estimates.summary import Summary
 from ordinal.loop.ledger import Batch, Ledger
+from ordinal.loop.outlook import Outlook
 from ordinal.loop.settings import Settings
+from ordinal.loop.tally import Tally, View
 from ordinal.stopping.base import Assessment
-from ordinal.stopping.forecast import remaining
+from ordinal.stopping.forecast import wanted
+from ordinal.stopping.rules import Promise
 
 _LOG = logging.getLogger("ordinal")
 _ROUND = (
     "round %d: %d replications, leader %r with mean %.6g and p = %.3f, rate %.3g, "
     "stopping statistic %.3g"
+)
+
+_SKIPPED = (
+    "Nothing is proved once a failed replication has been skipped, as the failures may be the best "
+    "or the worst outputs. Have the model return the worst value within the bounds when it fails, "
+    "or mend it, and run again."
 )
 
 
@@ -34,6 +43,7 @@ class Row(NamedTuple):
     rate: float
     leader: int  # -1 while a design has too few outputs for any estimate
     statistic: float
+    selected: Ints
 
 
 class Doubt(NamedTuple):
@@ -59,6 +69,7 @@ class Standing:
     alpha: float | None = None
     note: str | None = None
     remaining: int | None = None
+    bounds: tuple[float, float] | None = attrs.field(default=None, converter=optional(tuple))
     doubts: tuple[Doubt, ...] = attrs.field(default=(), converter=_as_doubts)
 
 
@@ -85,12 +96,14 @@ class Rounds:
         self.ledger = Ledger(designs)
         self.rows: list[Row] = []
         self.targets: Ints = np.full(designs, settings.initial)
-        self.estimates: Estimates | None = None
+        self.view: View | None = None
         self.doubts: dict[str, Doubt] = {}
         self.journal: Journal | None = None
-        self._summary = Summary(designs, seed)
+        self._tally = Tally(settings, seed)
         self._record = record
         self._assessment: Assessment | None = None
+        self._forecast: list[Ints | None] = []  # of the last assessment, once it is asked for
+        self._outlook = Outlook(settings) if record and settings.budget is None else None
         self._stopped_by = "running"
 
     @property
@@ -106,19 +119,28 @@ class Rounds:
     @property
     def lacking(self) -> Ints:
         """The designs that have too few outputs for an estimate."""
-        return np.flatnonzero(self._summary.counts < 2)
+        return np.flatnonzero(self._tally.counts < 2)
+
+    def wanted(self) -> Ints | None:
+        """The rule's forecast of what each design still needs, after the last finished round."""
+        if not self._forecast and self._assessment is not None and self.view is not None:
+            self._forecast = [wanted(self.settings.stop, self.view.estimates, self._assessment)]
+        return self._forecast[0] if self._forecast else None
 
     def standing(self) -> Standing:
-        found, estimates, doubts = self._assessment, self.estimates, tuple(self.doubts.values())
-        if found is None or estimates is None:
+        found, doubts = self._assessment, tuple(self.doubts.values())
+        if found is None:
             return Standing(self._stopped_by, doubts=doubts)
         passed = bool(found.progress >= 1) and self.done and not self.ledger.has_fresh
         passed &= not any(doubt.fatal for doubt in doubts)
+        if found.by_comparison is None and (self.settings.top > 1 or self.settings.constraints):
+            # A rule that knows only the leader has promised nothing about the other comparisons.
+            found = attrs.evolve(found, guarantee=None, delta=None, alpha=None)
         delta, alpha = (None if x is None else float(x) for x in (found.delta, found.alpha))
-        left = remaining(self.settings.stop, estimates, found)
-        return Standing(
-            self._stopped_by, passed, found.guarantee, delta, alpha, found.note, left, doubts
-        )
+        left = None if (more := self.wanted()) is None else int(more.sum())
+        bounds = self.settings.stop.bounds if isinstance(self.settings.stop, Promise) else None
+        promise = found.guarantee, delta, alpha, found.note
+        return Standing(self._stopped_by, passed, *promise, left, bounds, doubts)
 
     def outstanding(self) -> Ints:
         """The replications that the round under way still needs."""
@@ -156,6 +178,7 @@ class Rounds:
         if self._record and (row := self.rows[-1]).leader >= 0:
             lead = (each[row.leader] for each in (self.settings.names, row.means, row.allocation))
             _LOG.info(_ROUND, len(self.rows), row.counts.sum(), *lead, row.rate, row.statistic)
+        self._review()
         return not len(self.lacking)
 
     def halt(self, reason: str) -> None:
@@ -189,24 +212,34 @@ class Rounds:
                 self.rows.pop()
                 self._decide()
         self._mark()
+        self._review()
 
     def _mark(self) -> None:
         if self.journal is not None:
             self.journal.mark(self.rows, self.targets, self.standing())
 
+    def _review(self) -> None:
+        """Warn of what the last assessment shows to be amiss."""
+        if (found := self._assessment) is None or self.view is None:
+            return
+        if found.guarantee != "proved":
+            self.doubts.pop("skipped", None)
+        elif (self.ledger.closed > self._tally.counts).any():
+            self.doubt(Doubt("skipped", _SKIPPED, fatal=True))
+        watched = self._outlook if not self.done else None
+        if watched and (text := watched.warning(self.view.estimates, found, self.wanted)):
+            warn_user(text)
+
     def _absorb(self) -> None:
-        outputs = self.ledger.close()
-        if self.settings.maximize:
-            outputs = {design: -values for design, values in outputs.items()}
-        self._summary.absorb(outputs)
+        self._tally.absorb(self.ledger.close())
 
     def _estimate(self) -> None:
-        self.estimates = Estimates(self._summary, self.ledger.samples, self.settings.maximize)
+        self.view = self._tally.view(self.settings, self.ledger.samples)
 
     def _empty_row(self) -> Row:
         unknown = np.full(len(self.targets), np.nan)
-        counts = self._summary.counts.copy()
-        return Row(self.ledger.closed, counts, unknown, unknown, math.nan, -1, math.nan)
+        counts = self._tally.counts.copy()
+        return Row(self.ledger.closed, counts, unknown, unknown, math.nan, -1, math.nan, counts[:0])
 
     def _refill(self) -> None:
         """Skipped failures left a design with too few outputs: ask for its first round again."""
@@ -217,21 +250,37 @@ class Rounds:
             self._stopped_by = "budget"
 
     def _decide(self) -> None:
-        estimates, rule = self.estimates, self.settings.stop
-        assert estimates is not None
-        self._assessment = found = None if rule is None else rule.assess(estimates)
+        assert self.view is not None
+        estimates, rule = self.view.estimates, self.settings.stop
+        found = None if rule is None else rule.assess(estimates)
         if rule is not None and not isinstance(found, Assessment):
             raise TypeError(f"{rule!r}.assess must return an ordinal.Assessment, not {found!r}.")
+        # A resumed run may ask for a larger first round than it had.
+        short = np.maximum(self.settings.initial - self.ledger.held, 0)
+        if found is not None and found.progress >= 1 and short.any():
+            held = self.ledger.held.min() / self.settings.initial
+            found = attrs.evolve(found, progress=held, request=short)
+        self._assessment, self._forecast = found, []
         progress = math.nan if found is None else float(found.progress)
         if self._record:
             means = 0 - estimates.means if self.settings.maximize else estimates.means
-            state = (self.ledger.closed, estimates.counts, means)
-            self.rows.append(Row(*state, *estimates.optimum, estimates.leader, progress))
+            state = self.ledger.closed, estimates.counts, means
+            row = Row(
+                *state,
+                estimates.proportions,
+                estimates.optimum[1],
+                estimates.leader,
+                progress,
+                estimates.selected,
+            )
+            self.rows.append(row)
         self.targets = self.ledger.held.copy()
         if progress >= 1:
             self._stopped_by = str(getattr(rule, "name", "rule"))
         elif self.room <= 0:
             self._stopped_by = "budget"
+        elif short.any():
+            self.targets += self._whole(short, int(min(short.sum(), self.room)))
         else:
             self.targets += self._plan(estimates, found)
 
@@ -244,8 +293,8 @@ class Rounds:
             size = min(max(size, int(np.count_nonzero(request))), math.ceil(request.sum()))
             return self._whole(request, int(min(size, self.room)))
         shares = self._checked(settings.policy.allocate(estimates, size, found), settings.policy)
-        wanted = math.ceil(min(shares.sum(), 1) * size - 1e-6)
-        return self._whole(shares, min(max(wanted, settings.min_round), size))
+        asked = math.ceil(min(shares.sum(), 1) * size - 1e-6)
+        return self._whole(shares, min(max(asked, settings.min_round), size))
 
     def _checked(self, answer: object, source: object) -> Floats:
         shares = np.asarray(answer, dtype=float)
@@ -260,6 +309,6 @@ class Rounds:
         """Whole numbers that add up to ``size``, by largest remainders."""
         exact = shares / shares.sum() * size
         counts: Ints = exact.astype(np.int64)
-        order = np.lexsort((self._summary.priority, counts - exact))
+        order = np.lexsort((self._tally.priority, counts - exact))
         counts[order[: size - counts.sum()]] += 1
         return counts

@@ -17,8 +17,8 @@ from ordinal.models.premises import seeds_clipped
 from ordinal.models.replications import Models
 from ordinal.models.sameness import returns_a_constant, same_by_accident
 from ordinal.models.samplers import Samplers, adapt
-from ordinal.results.report import listed
 from ordinal.results.text_tables import one_line, text_table
+from ordinal.results.wording import listed
 
 _MORE = 40  # replications of a design, where the first few leave a question open
 _SECONDS = 5.0  # that those may take

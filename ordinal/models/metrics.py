@@ -15,6 +15,7 @@ from ordinal._types import Floats
 from ordinal.loop.ledger import kept_fields
 
 Metric: TypeAlias = Hashable | Callable[[Any], Any]
+LimitedFields: TypeAlias = Mapping[str, Metric]  # a key or a function, by label
 Fields: TypeAlias = dict[str, float]
 
 LARGEST = 1e100  # leaves room to square and sum
@@ -26,7 +27,7 @@ class OutputError(ValueError):
 
 
 class NoMetricError(OutputError):
-    """An output has fields, and none was chosen. No replication can do better, so never skip it."""
+    """The fields asked for are not the output's. No replication can do better, so never skip it."""
 
 
 def checked_metric(metric: Metric) -> Metric:
@@ -100,11 +101,38 @@ def _objective(output: Any, fields: Mapping[Any, Any] | None, metric: Metric) ->
     return fields[metric]
 
 
-def unusable(value: Any) -> OutputError:
+def _limited(output: Any, fields: Mapping[Any, Any] | None, field: Metric) -> Any:
+    if callable(field):
+        return field(output)
+    if fields is None or field not in fields:
+        has = (
+            "no fields" if fields is None else f"the keys {', '.join(map(repr, list(fields)[:40]))}"
+        )
+        raise NoMetricError(
+            f"a limit is set on {field!r}, but the output has {has}. Return that field from every "
+            "replication, or correct the limit"
+        )
+    return fields[field]
+
+
+def unusable(value: Any, limited: str | None = None) -> OutputError:
+    what = "the output" if limited is None else f"the limited field {limited!r}"
     return OutputError(
-        f"the output is {reprlib.repr(value)}, where one finite number (of size up to {LARGEST:g}) "
+        f"{what} is {reprlib.repr(value)}, where one finite number (of size up to {LARGEST:g}) "
         "is needed"
     )
+
+
+def flaws(
+    values: Floats, extras: Mapping[str, Floats], limited: LimitedFields
+) -> list[tuple[int, OutputError]]:
+    """The positions in a block that cannot be used, and why."""
+    found: dict[int, OutputError] = {}
+    for label, column in [*((label, extras[label]) for label in limited), (None, values)]:
+        if not np.abs(column).max(initial=0) <= LARGEST:
+            for place in np.flatnonzero(~(np.abs(column) <= LARGEST)).tolist():
+                found[place] = unusable(float(column[place]), label)
+    return sorted(found.items())
 
 
 def _fields_of_one(output: Any, metric: Metric) -> Mapping[Any, Any] | None:
@@ -121,9 +149,9 @@ def _fields_of_one(output: Any, metric: Metric) -> Mapping[Any, Any] | None:
     return None if long and not isinstance(output.index[0], str) else fields_of(output)
 
 
-def read_one(output: Any, metric: Metric) -> tuple[float, Fields]:
+def read_one(output: Any, metric: Metric, limited: LimitedFields) -> tuple[float, Fields]:
     """The objective and the other numeric fields of one replication."""
-    if metric is None and isinstance(output, float) and abs(output) <= LARGEST:
+    if metric is None and not limited and isinstance(output, float) and abs(output) <= LARGEST:
         return output, {}
     fields = _fields_of_one(output, metric)
     objective = _objective(output, fields, metric)
@@ -133,6 +161,11 @@ def read_one(output: Any, metric: Metric) -> tuple[float, Fields]:
     if value is None or not abs(value) <= LARGEST:
         raise unusable(objective)
     others = {str(key): number_in(item) for key, item in (fields or {}).items() if key != metric}
+    for label, field in limited.items():
+        item = _limited(output, fields, field)
+        others[label] = number = number_in(item)
+        if number is None or not abs(number) <= LARGEST:
+            raise unusable(item, label)
     return value, {key: number for key, number in others.items() if number is not None}
 
 
@@ -160,12 +193,17 @@ def _column(values: Any, size: int) -> Floats | None:
     return column
 
 
-def read_many(output: Any, size: int, metric: Metric) -> tuple[Floats, dict[str, Floats]]:
+def read_many(
+    output: Any, size: int, metric: Metric, limited: LimitedFields
+) -> tuple[Floats, dict[str, Floats]]:
     """The same for an array, or for columns, of ``size`` replications. Values may be unusable."""
     flat = isinstance(output, np.ndarray) or is_pandas(output, "Series")
     fields = None if flat else fields_of(output)
     objective = _objective(output, fields, metric)
-    values = _column(objective, size)
+    # Beside a limit, an objective such as a wage bill may be one number for the whole block.
+    values = _column(
+        np.full(size, objective) if limited and np.isscalar(objective) else objective, size
+    )
     if values is None:
         shape = f" of shape {objective.shape}" if hasattr(objective, "shape") else ""
         raise OutputError(
@@ -175,4 +213,9 @@ def read_many(output: Any, size: int, metric: Metric) -> tuple[Floats, dict[str,
     others = {
         str(key): _column(item, size) for key, item in (fields or {}).items() if key != metric
     }
+    for label, field in limited.items():
+        item = _limited(output, fields, field)
+        others[label] = column = _column(np.full(size, item) if np.isscalar(item) else item, size)
+        if column is None:
+            raise unusable(item, label)
     return values, {key: column for key, column in others.items() if column is not None}

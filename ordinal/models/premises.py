@@ -11,7 +11,7 @@ from ordinal.models import repeats
 from ordinal.models.footprints import Randomness, footprint, randomness
 from ordinal.models.replications import Models
 from ordinal.models.sameness import returns_a_constant, same_by_accident
-from ordinal.results.report import called, listed
+from ordinal.results.wording import called, listed
 
 _MOST_LOOKS = 50  # designs a round; the others keep their turn
 _MOST_RERUNS = 8  # designs a run, besides its leaders

@@ -13,8 +13,8 @@ from ordinal.models.metrics import fields_of
 from ordinal.models.paired_blocks import block_around
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Samplers, adapt
-from ordinal.results.report import listed
 from ordinal.results.result import Result
+from ordinal.results.wording import listed
 
 
 def replay(
@@ -47,7 +47,7 @@ def replay(
         raise ValueError(f"There is no design {name!r}. There are {listed(names)}.")
     design, number = names.index(name), _checks.whole("replication", replication, 0)
     span = Span(design, number, number + 1)
-    paired = getattr(seed, "paired", False) | _checks.flag("paired", paired)
+    paired = _checks.flag("paired", paired) or (isinstance(seed, Result) and seed.paired)
     if adapted[design].block and paired:
         span = block_around(design, number)
     elif adapted[design].block:

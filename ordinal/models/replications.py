@@ -14,15 +14,15 @@ from ordinal.models import streams
 from ordinal.models.global_state import Turns
 from ordinal.models.hints import seed_hint
 from ordinal.models.metrics import (
-    LARGEST,
     Fields,
+    LimitedFields,
     Metric,
     NoMetricError,
     OutputError,
     columns_of,
+    flaws,
     read_many,
     read_one,
-    unusable,
 )
 from ordinal.models.paired_blocks import block_around
 from ordinal.models.samplers import Sampler
@@ -69,6 +69,7 @@ class Models:
     metric: Metric = None
     skip: bool = False
     paired: bool = False
+    limited: LimitedFields = attrs.field(factory=dict)
     _turns: Turns = attrs.field(factory=Turns, init=False)
     _ready: dict[tuple[int, int], np.random.Generator] = attrs.field(factory=dict, init=False)
     # By design: what is left of a paired block, for the span that starts where the last one ended.
@@ -134,8 +135,8 @@ class Models:
         try:
             output = self.call(span)
             if self.samplers[span.design].block:
-                return read_many(output, span.stop - span.start, self.metric)
-            return read_one(output, self.metric)
+                return read_many(output, span.stop - span.start, self.metric, self.limited)
+            return read_one(output, self.metric, self.limited)
         except (Exception, SystemExit, KeyboardInterrupt) as error:
             return Fault(span, span.start, self._explain(error, span), error)
 
@@ -187,16 +188,12 @@ class Models:
         drawn = self._draw(span, in_thread)
         if isinstance(drawn, Fault):
             return self.failed(drawn)
-        values = drawn.values
-        if np.abs(values).max() <= LARGEST:
-            return drawn, None
         errors = {}
-        for offset in np.flatnonzero(~(np.abs(values) <= LARGEST)).tolist():
-            error = unusable(float(values[offset]))
+        for offset, error in flaws(drawn.values, drawn.extras, self.limited):
             if not self.skip:
                 return self.failed(Fault(span, span.start + offset, str(error), error))
-            errors[span.start + offset], values[offset] = str(error), np.nan
-        return attrs.evolve(drawn, errors=errors), None
+            errors[span.start + offset], drawn.values[offset] = str(error), np.nan
+        return attrs.evolve(drawn, errors=errors) if errors else drawn, None
 
     def _prepare(self, design: int, start: int, stop: int) -> None:
         """Make the next generators in a row: after a model has run, each costs four times more."""

@@ -17,7 +17,7 @@ from typing import Any
 from ordinal._types import Name
 from ordinal.loop.rounds import Doubt
 from ordinal.models.samplers import Sampler
-from ordinal.results.report import listed
+from ordinal.results.wording import listed
 
 _MOST_DESIGNS = 300  # a mistake in a loop shows in its first turns
 _MOST_PARTS = 30

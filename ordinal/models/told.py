@@ -9,38 +9,38 @@ import numpy as np
 from ordinal._types import Floats
 from ordinal.errors import warn_user
 from ordinal.models.metrics import (
-    LARGEST,
+    LimitedFields,
     Metric,
     OutputError,
     columns_of,
     fields_of,
+    flaws,
     is_pandas,
     read_many,
     read_one,
-    unusable,
 )
 
 Read: TypeAlias = tuple[Floats, dict[str, Floats]]
 
 
-def read_told(told: Any, metric: Metric) -> Read:
+def read_told(told: Any, metric: Metric, limited: LimitedFields) -> Read:
     """The objectives and the other numeric fields. Each item is an output, if it can be one."""
     told = list(told) if isinstance(told, Iterator) else told
     flat = isinstance(told, np.ndarray) and told.ndim == 1 and told.dtype.kind in "biuf"
-    if flat and metric is None:
-        return _usable(read_many(told, len(told), None))
+    if flat and metric is None and not limited:
+        return _usable(read_many(told, len(told), None, {}), {})
     if callable(metric) and (flat or is_pandas(told, "DataFrame")) and len(told) > 1:
         whole = None
         with contextlib.suppress(Exception):
-            whole = _each([told], metric)
+            whole = _each([told], metric, limited)
         if whole is not None:
-            return _whole_or_rows(told, whole, metric)
+            return _whole_or_rows(told, whole, metric, limited)
     try:
-        return _each(_items(told, metric), metric)
+        return _each(_items(told, metric), metric, limited)
     except Exception:
-        if (other := _at_once(told, metric)) is None:
+        if (other := _at_once(told, metric, limited)) is None:
             raise
-    return _usable(other)
+    return _usable(other, limited)
 
 
 def _items(told: Any, metric: Metric) -> Iterable[Any]:
@@ -52,11 +52,11 @@ def _items(told: Any, metric: Metric) -> Iterable[Any]:
     return [told] if alone else told
 
 
-def _each(outputs: Iterable[Any], metric: Metric) -> Read:
+def _each(outputs: Iterable[Any], metric: Metric, limited: LimitedFields) -> Read:
     values, rows = [], []
     for position, output in enumerate(outputs):
         try:
-            value, row = read_one(output, metric)
+            value, row = read_one(output, metric, limited)
         except OutputError as error:
             raise OutputError(f"at position {position}, {error}") from None
         values.append(value)
@@ -64,11 +64,11 @@ def _each(outputs: Iterable[Any], metric: Metric) -> Read:
     return np.array(values, dtype=float), columns_of(rows)
 
 
-def _whole_or_rows(told: Any, whole: Read, metric: Metric) -> Read:
+def _whole_or_rows(told: Any, whole: Read, metric: Metric, limited: LimitedFields) -> Read:
     """The metric makes one number of the whole table. It may also do so of each row."""
     try:
         # NumPy's scalars have .mean() and .sum(), so they would pass for columns.
-        _each(_items(told[:2].astype(object), metric), metric)
+        _each(_items(told[:2].astype(object), metric), metric, limited)
     except Exception:
         return whole
     warn_user(
@@ -76,23 +76,23 @@ def _whole_or_rows(told: Any, whole: Read, metric: Metric) -> Read:
         "which were taken as replications. Tell a list: [table] for one replication, or a list of "
         "the rows for several."
     )
-    return _each(_items(told, metric), metric)
+    return _each(_items(told, metric), metric, limited)
 
 
-def _at_once(told: Any, metric: Metric) -> Read | None:
+def _at_once(told: Any, metric: Metric, limited: LimitedFields) -> Read | None:
     """What was told as a block, or as one output that the metric sums up."""
     with contextlib.suppress(Exception):
         objective = told
         if metric is not None:
             objective = metric(told) if callable(metric) else (fields_of(told) or {})[metric]
         if np.ndim(objective) == 1:
-            return read_many(told, len(objective), metric)
+            return read_many(told, len(objective), metric, limited)
         if callable(metric) and np.asarray(told).dtype.kind in "biufm":
-            return _each([told], metric)
+            return _each([told], metric, limited)
     return None
 
 
-def _usable(read: Read) -> Read:
-    for position in np.flatnonzero(~(np.abs(read[0]) <= LARGEST))[:1]:
-        raise OutputError(f"at position {position}, {unusable(float(read[0][position]))}")
+def _usable(read: Read, limited: LimitedFields) -> Read:
+    for position, error in flaws(*read, limited):
+        raise OutputError(f"at position {position}, {error}")
     return read

@@ -51,15 +51,16 @@ class OCBA:
     """
 
     def allocate(self, estimates: Estimates, size: int, assessment: Assessment | None) -> Floats:
-        if not estimates.pooled.variance:
+        comparisons, counts = estimates.comparisons(zone(assessment)), estimates.counts
+        if not (noisy := comparisons.variances.any(axis=0)).any():
             return Equal().allocate(estimates, size, assessment)
-        counts, leader, variances = estimates.counts, estimates.leader, estimates.variances
-        if assessment is None:
-            own = estimates.sample_variances
-            variances = np.where(own == 0, own.mean(), own)
-        comparisons = estimates.comparisons(zone(assessment))
-        gaps = comparisons.by_design(comparisons.gaps, np.inf)
-        weights = variances / gaps / gaps
-        weights /= weights.max()
-        weights[leader] = np.sqrt((weights * weights * (variances[leader] / variances)).sum())
+        designs, variances = comparisons.designs[:, noisy], comparisons.variances[:, noisy]
+        if assessment is None and (own := comparisons.sample_variances[:, noisy]).any():
+            mean = np.append(own[1], own[0].mean()).mean()
+            variances = np.where((own == 0) & (variances > 0), mean, own)
+        ours, theirs = ratios = variances / comparisons.gaps[noisy] / comparisons.gaps[noisy]
+        ratios /= ratios.max()
+        products = ours * np.where(theirs > 0, theirs, ours)
+        weights = np.sqrt(np.bincount(designs[0], products, len(counts)))
+        np.maximum.at(weights, designs[1], theirs)
         return most_starving_first(counts, weights / weights.sum(), size)

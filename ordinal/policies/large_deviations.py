@@ -2,19 +2,21 @@
 
 import attrs
 import numpy as np
-import scipy
 
 from ordinal import _checks
-from ordinal._types import Floats, Ints
+from ordinal._types import Floats
+from ordinal.estimates.comparisons import Comparisons
 from ordinal.estimates.snapshot import Estimates
 from ordinal.policies.base import zone
 from ordinal.policies.classic import Equal
 from ordinal.stopping.base import Assessment
 
-_REVISIT = 0.7  # weight of log n_j, which brings neglected designs back and fades against G_j
+_REVISIT = 0.7  # weight of log n, which brings neglected designs back and fades against G
+_FIRST_STAGE = 0.0  # the part of a budget that is spread equally
 _MOST_GROWTH = 2.0  # of one design in one round, on a budget
 _MOST_GROWTH_WITH_RULE = 0.3  # less, as what a false leader is given is never won back
 _OVERSHOOT = 0.1  # evidence to aim for beyond what the rule needs
+_SLICES = 4
 
 
 def _floor(value: float) -> float:
@@ -49,63 +51,83 @@ class LargeDeviations:
     empirical: bool = attrs.field(default=True, validator=_checks.by(_checks.flag))
 
     def allocate(self, estimates: Estimates, size: int, assessment: Assessment | None) -> Floats:
-        counts, form = estimates.counts.astype(float), (self.smoothing, self.empirical)
-        comparisons = estimates.comparisons(zone(assessment))
-        parts = comparisons.rates(counts, *form) if estimates.pooled.variance else np.empty((2, 0))
-        if not (close := np.isfinite(parts[0])).any():
-            return Equal().allocate(estimates, size, assessment)
-        least = np.maximum(self.floor * (counts.sum() + size) / len(counts) - counts, 0)
+        counts, comparisons = (
+            estimates.counts.astype(float),
+            estimates.comparisons(zone(assessment)),
+        )
+        # A design that is ruled out by an exact field needs nothing more.
+        live = np.bincount(comparisons.designs[:, comparisons.open].ravel(), None, len(counts)) > 0
+        held = self.floor * (counts.sum() + size)
+        if self.top_up and assessment is None and estimates.budget:
+            held = max(held, _FIRST_STAGE * estimates.budget)
+        least = np.maximum(held / len(counts) - counts, 0) * live
         if least.sum() >= size:
             return np.asarray(least / size)
-        if not self.top_up:
-            return np.asarray((least + comparisons.optimum(*form)[0] * (size - least.sum())) / size)
-        designs = comparisons.designs[:, close]
-        return _top_up(designs, parts[:, close], counts, least, size, assessment) / size
+        parts = comparisons.rates(None, self.smoothing, self.empirical)
+        if np.isinf(parts[0]).all():
+            return Equal().allocate(estimates, size, assessment)
+        if self.top_up:
+            return _top_up(comparisons, parts, counts, least, size, assessment) / size
+        shares = comparisons.optimum(self.smoothing, self.empirical)[0]
+        return np.asarray((least + shares * (size - least.sum())) / size)
 
 
 def _top_up(
-    designs: Ints,
+    comparisons: Comparisons,
     parts: Floats,
     counts: Floats,
     least: Floats,
     size: int,
     assessment: Assessment | None,
 ) -> Floats:
-    """Raise the lowest scores of the rivals to one level, and keep the leader in balance (7)."""
-    leader, rivals, sizes, rate = designs[0, 0], designs[1], counts[designs], parts.sum(axis=0)
-    # Near these counts G_j is rate / (ours / u + (1 − ours) / w), if the two grow u and w fold.
-    ours = (parts[0] / rate).clip(0, 1 - 1e-9)
-    if assessment is None or assessment.evidence is None or assessment.needed is None:
-        with_leader_grown = rate / (1 - ours * size / (counts.sum() + size))
-        scores = with_leader_grown + _REVISIT * np.log(sizes[1])
-        slopes = rate * (1 - ours) + _REVISIT + 1e-9
+    """Raise the lowest scores to one level, a slice of the round at a time.
+
+    What a comparison is given is split between its sides as their parts of its rate are. Those are
+    the conditions of the optimum, whatever the comparisons.
+    """
+    rates, judged = parts.sum(axis=0), None if assessment is None else assessment.of(comparisons)
+    if judged is None:
+        gains, bases, revisit = rates, np.zeros(len(rates)), _REVISIT
         growth, enough = _MOST_GROWTH, np.inf
     else:
-        evidence = assessment.evidence[rivals]
-        scores = evidence - assessment.needed[rivals]
-        slopes = np.maximum(evidence, 0) + 1
-        growth, enough = _MOST_GROWTH_WITH_RULE, max(scores.min(), 0) + _OVERSHOOT
+        gains, surplus = np.maximum(judged[0], 0) + 1, judged[0] - judged[1]
+        with np.errstate(invalid="ignore"):
+            bases, revisit = surplus - gains, 0.0
+        growth, enough = _MOST_GROWTH_WITH_RULE, max(surplus.min(), 0) + _OVERSHOOT
+    live = np.flatnonzero(np.isfinite(rates) & np.isfinite(bases))
+    if not len(live):
+        return np.full(len(counts), size / len(counts))
+    designs, gains, bases = comparisons.designs[:, live], gains[live], bases[live]
+    # Each side's part of the rate, for each unit of its noise.
+    weights = parts[:, live] / (rates[live] * comparisons.noise()[:, live] + 1e-300)
+    planned = counts + least
+    most = np.maximum(counts + np.maximum(growth * counts, 1), planned)
+    left = size - least.sum()
+    for slices in range(_SLICES, 0, -1):
+        noise, sizes = comparisons.noise(planned)[:, live] * weights, planned[designs]
+        shrunk = noise[0] + noise[1] + 1e-300
+        split, grown = noise / shrunk, gains / shrunk
+        speeds = split / sizes
+        scores = bases + grown + revisit * np.log(sizes.min(axis=0))
+        slopes = (grown + 1e-6) * (split * speeds).sum(axis=0) + revisit * speeds.max(axis=0)
+        room = np.where(split[0] > split[1], *(most - planned)[designs]) / (
+            split.max(axis=0) + 1e-9
+        )
+        given = _fill(scores, slopes + 1e-100, room, left / slices, enough)
+        added = np.bincount(designs.ravel(), (split * given).ravel(), len(counts))
+        planned = np.minimum(planned + added, most)
+        left = size - (planned - counts).sum()
+    return np.asarray(planned - counts)
 
-    most = np.maximum(growth * counts, 1)
-    most_grown, floor = 1 + most[rivals] / sizes[1], least[rivals]
-    pull = ours / (1 - ours) * sizes[1] * counts[leader]
-    added = least.copy()
 
-    def excess(level: float) -> float:
-        grown = np.minimum(np.maximum(1 + (level - scores) / slopes, 0), most_grown)
-        added[rivals] = np.maximum(sizes[1] * (grown - 1), floor)
-        balanced = (pull @ (grown * grown)) ** 0.5
-        added[leader] = max(min(balanced - counts[leader], most[leader]), least[leader])
-        return float(added.sum() - size)
-
-    weakest = scores.argmin()
-    low, high, stride = (scores - slopes).min(), scores[weakest], slopes[weakest] / 4
-    enough = min(enough, (scores + slopes * (most_grown - 1)).max())
-    while excess(high) < 0:
-        if not (high < enough and stride > 0):
-            return added
-        low, high, stride = high, min(high + stride, enough), 4 * stride
-    level = scipy.optimize.brentq(excess, low, high, xtol=3e-3, rtol=1e-5, maxiter=1000)
-    if excess(level) <= -size:
-        excess(high)
-    return np.asarray(added * (size / added.sum()))
+def _fill(scores: Floats, slopes: Floats, room: Floats, amount: float, enough: float) -> Floats:
+    """Share ``amount`` so that the lowest scores rise to one level, each within its ``room``."""
+    scores = scores - (lowest := scores.min())
+    levels = np.concatenate([scores, scores + slopes * room])
+    order, widths = levels.argsort(), 1 / slopes
+    levels = levels[order]
+    flows = np.maximum(np.concatenate([widths, -widths])[order].cumsum(), 0)
+    filled = np.zeros(len(levels))
+    np.cumsum(flows[:-1] * (levels[1:] - levels[:-1]), out=filled[1:])
+    level = min(float(np.interp(amount, filled, levels)), enough - lowest)
+    return np.asarray(np.minimum(np.maximum(level - scores, 0) * widths, room))

@@ -1,79 +1,126 @@
 """Turns the state of a run into its `Result`."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import attrs
 import numpy as np
-import scipy
-from numpy.typing import NDArray
 
-from ordinal._types import Floats
+from ordinal._types import Floats, Ints
 from ordinal.errors import warn_user
-from ordinal.estimates.goals import Best
-from ordinal.estimates.snapshot import Estimates, estimates_from
+from ordinal.loop.ledger import UNFINISHED, Batch
 from ordinal.loop.rounds import Rounds, Standing
-from ordinal.results.caveats import caveats
-from ordinal.results.findings import Failure
+from ordinal.loop.settings import Settings
+from ordinal.loop.tally import View, view_of
+from ordinal.results import uncertainty
+from ordinal.results.caveats import caveats, remarks
+from ordinal.results.findings import Failure, Limited
 from ordinal.results.result import Result
 from ordinal.results.trajectory import read_only, trajectory_of
-
-_RISK = 0.05
 
 
 def conclude(rounds: Rounds, standing: Standing, warn: bool = False) -> Result:
     """Everything gathered so far, the round under way included."""
-    names, maximize = rounds.settings.names, rounds.settings.maximize
-    batches = [rounds.ledger.whole(design) for design in range(len(names))]
-    samples = [read_only(batch.successes(batch.values)) for batch in batches]
-    counts = np.array([len(values) for values in samples])
-    sign = -1 if maximize else 1
-
-    known, estimates = np.flatnonzero(counts >= 2), rounds.estimates
-    if len(known) and (estimates is None or (estimates.counts != counts).any()):
-        estimates = estimates_from([samples[i] for i in known], maximize, rounds.seed)
-    means = np.array([values[0] if len(values) else np.nan for values in samples])
-    half, in_contention = np.full(len(names), np.nan), np.ones(len(names), dtype=bool)
-    behind = np.ones(len(names), dtype=np.int64)
-    if estimates is not None:
-        means[known] = 0 + sign * estimates.means
-        half[known], in_contention[known] = _uncertainty(estimates)
-        behind[known[estimates.leader]] = False
-    order = Best().rank(sign * means, behind)
-
+    question, names = rounds.settings.question, rounds.settings.names
+    batches = tuple(rounds.ledger.whole(design) for design in range(len(names)))
+    counts = np.array([len(batch.values) - len(batch.errors) for batch in batches])
+    view = rounds.view
+    if view is None or (view.estimates.counts != counts).any():
+        view = view_of(question, rounds.seed, batches)
+    failures = tuple(
+        Failure(name, *error)
+        for name, batch in zip(names, batches, strict=True)
+        if batch.errors
+        for error in sorted(batch.errors.items())
+        if error[1] != UNFINISHED
+    )
+    if failures and standing.guarantee == "proved":  # the proofs are of outputs that never fail
+        standing = attrs.evolve(standing, certified=False, guarantee=None)
     result = Result(
-        names=names,
-        best=names[order[0]] if counts.any() else None,
-        ranking=order,
-        counts=counts,
-        means=means,
-        intervals=np.column_stack([means - half, means + half]),
-        contenders=tuple(names[design] for design in order if in_contention[design]),
-        samples=dict(zip(names, samples, strict=True)),
-        metrics={
-            name: {key: read_only(batch.successes(column)) for key, column in batch.extras.items()}
-            for name, batch in zip(names, batches, strict=True)
-        },
-        maximize=maximize,
-        seed=rounds.seed,
+        **_answer(question, view, batches, counts, standing.delta or 0),
         **attrs.asdict(standing, filter=attrs.filters.exclude("note", "doubts")),
-        failures=tuple(
-            Failure(name, *error)
-            for name, batch in zip(names, batches, strict=True)
-            for error in sorted(batch.errors.items())
-        ),
-        notes=tuple(filter(None, [*(doubt.text for doubt in standing.doubts), standing.note])),
+        names=names,
+        counts=counts,
+        maximize=question.maximize,
+        top=question.top,
+        baseline=question.baseline,
+        paired=question.paired,
+        seed=rounds.seed,
+        failures=failures,
+        notes=(),
         trajectory=trajectory_of(names, rounds.rows),
+        question=question,
+        batches=batches,
         blocks=tuple(rounds.ledger.blocks),
+        wanted=None if rounds.ledger.has_fresh else rounds.wanted(),
     )
     doubts = () if standing.stopped_by == "running" else tuple(caveats(result))
     for doubt in doubts if warn else ():
         warn_user(doubt)
-    return attrs.evolve(result, notes=result.notes + doubts)
+    notes = [*(doubt.text for doubt in standing.doubts), standing.note, *remarks(result, view)]
+    return attrs.evolve(result, notes=(*filter(None, notes), *doubts))
 
 
-def _uncertainty(estimates: Estimates) -> tuple[Floats, NDArray[np.bool_]]:
-    """Half-widths of the intervals, and which designs a Bonferroni screen cannot rule out."""
-    noise, counts = estimates.variances / estimates.counts, estimates.counts
-    half = scipy.special.stdtrit(counts - 1, 1 - _RISK / 2) * np.sqrt(noise)
-    each = _RISK / max(len(counts) - 1, 1)
-    margin = scipy.special.stdtrit(counts - 1, 1 - each) * np.sqrt(noise)
-    gaps = estimates.means - estimates.means[estimates.leader]
-    return half.astype(float), gaps <= np.hypot(margin, margin[estimates.leader])
+def _answer(
+    question: Settings, view: View | None, batches: Sequence[Batch], counts: Ints, delta: float
+) -> dict[str, Any]:
+    """The choice, and how sure each figure is. With no ``view``, designs are taken one by one."""
+    names, goal, designs = question.names, question.goal, len(counts)
+    signs = [-1 if question.maximize else 1, *(limit.sign for limit in goal.limits)]
+    priority, contending = np.full(designs, designs), np.ones(designs, dtype=bool)
+    if view is None:
+        keys = zip(signs, [None, *question.labels], strict=True)
+        means, errors = zip(*(_plain(batches, sign, key) for sign, key in keys), strict=True)
+    else:
+        means, errors = zip(*((field.means, field.errors()) for field in view.fields), strict=True)
+        chosen = view.estimates.selected
+        priority[chosen] = np.arange(len(chosen))
+        contending = uncertainty.in_contention(view.estimates.comparisons(), chosen, designs)
+    ranking, size = goal.answer(means, priority)
+    shown = [0 + sign * row for sign, row in zip(signs, means, strict=True)]
+    spans = [uncertainty.intervals(*each, counts) for each in zip(shown, errors, strict=True)]
+    limits = zip(
+        question.labels, goal.limits, shown[1:], spans[1:], goal.excess(means), strict=True
+    )
+    gains = gain = None
+    if question.baseline is not None:
+        gains = np.full((designs, 3), np.nan)
+        if view is not None:
+            both = np.array([np.full(designs, names.index(question.baseline)), np.arange(designs)])
+            gains = uncertainty.differences(view.fields[0], both, ranking[:size], contending.sum())
+    if question.paired and view is not None:
+        gain = uncertainty.pairing_gain(view.estimates.comparisons(delta))
+    return {
+        "best": names[ranking[0]] if size else None,
+        "selected": tuple(names[design] for design in ranking[:size]),
+        "ranking": ranking,
+        "means": shown[0],
+        "intervals": spans[0],
+        "contenders": tuple(names[design] for design in ranking[contending[ranking]]),
+        "limits": tuple(
+            Limited(
+                field=label,
+                kind=limit.words,
+                limit=limit.limit,
+                tolerance=limit.tolerance,
+                means=row,
+                intervals=span,
+                within=excess <= 0,
+            )
+            for label, limit, row, span, excess in limits
+        ),
+        "gains": None if gains is None else read_only(gains),
+        "pairing_gain": gain,
+    }
+
+
+def _plain(batches: Sequence[Batch], sign: int, key: str | None) -> tuple[Floats, Floats]:
+    """Each design's own mean and standard error, or NaN."""
+    means, errors = np.full((2, len(batches)), np.nan)
+    for design, batch in enumerate(batches):
+        if len(batch.values) > len(batch.errors):
+            values = batch.successes(batch.values if key is None else batch.extras[key])
+            means[design] = sign * values.mean()
+            if len(values) > 1 and np.ptp(values):
+                errors[design] = values.std(ddof=1) / np.sqrt(len(values))
+    return means, errors

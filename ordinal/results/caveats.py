@@ -6,10 +6,42 @@ from collections.abc import Iterator
 import numpy as np
 
 from ordinal._types import Floats
-from ordinal.results.report import called, listed
+from ordinal.loop.tally import View
 from ordinal.results.result import Result
+from ordinal.results.wording import called, listed
 
 _LEAST_IN_TAIL = 100
+_SMALL_GAIN = 2
+
+
+def remarks(result: Result, view: View | None) -> Iterator[str]:
+    """What a reader should know, though nothing is amiss."""
+    if view is None:
+        return
+    labels = ["the objective", *(limit.field for limit in result.limits)]
+    spans = [result.intervals, *(limit.intervals for limit in result.limits)]
+    for label, field, span in zip(labels, view.fields, spans, strict=True):
+        if field.exact:
+            yield f"No design's value of {label} ever varied, so it was taken as exact."
+        elif (span[:, 0] == span[:, 1]).any():
+            yield (
+                f"Some intervals of {label} have no width, as its outputs never varied. An event "
+                f"rarer than about 1 in {max(result.counts.min() / 3, 1):,.0f} replications could "
+                "still move a mean."
+            )
+    if (gain := result.pairing_gain) is None:
+        return
+    if not view.estimates.comparisons(result.delta or 0).paired.any():
+        yield "Pairing gained nothing here, as the answer rests on the limits alone."
+    elif gain < _SMALL_GAIN:
+        yield (
+            f"Pairing gained little: a factor of about {gain:.1f} in replications. Give each "
+            "source of randomness its own stream, with ordinal.Streams(rng), so that designs meet "
+            "the same events."
+        )
+    else:
+        times = f"{float(f'{gain:.2g}'):,g}"
+        yield f"Pairing gained a factor of about {times} in replications, on the close calls."
 
 
 def caveats(result: Result) -> Iterator[str]:
@@ -21,7 +53,7 @@ def caveats(result: Result) -> Iterator[str]:
             f"{called(first.design)}, was: {first.message}"
         )
     if result.guarantee != "proved":
-        names = [result.names[design] for design in result.ranking[:3]]
+        names = [result.names[design] for design in result.ranking[: min(result.top, 20) + 2]]
         heavy = [name for name in names if _heavy_tailed(result.samples[name])]
         if heavy:
             yield (

@@ -1,10 +1,12 @@
 """The facts of a result, from which its words and tables are made."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import attrs
 
-from ordinal._types import Floats, Ints, Name
+from ordinal._types import Flags, Floats, Ints, Name
+from ordinal.loop.ledger import Batch
 from ordinal.results.trajectory import Trajectory, read_only
 
 
@@ -17,6 +19,29 @@ class Failure:
     message: str
 
 
+@attrs.frozen(eq=False, kw_only=True)
+class Limited:
+    """A limit, and how each design stands against it. Arrays follow the result's ``names``.
+
+    Attributes
+    ----------
+    field, kind, limit, tolerance
+        The field's name, ``"at most"`` or ``"at least"``, and the two numbers.
+    means, intervals
+        Each design's mean of the field, and its 95% interval as a row of (low, high).
+    within
+        Whether the mean counts as within the limit: it misses by half the tolerance at most.
+    """
+
+    field: str
+    kind: str
+    limit: float
+    tolerance: float
+    means: Floats = attrs.field(converter=read_only)
+    intervals: Floats = attrs.field(converter=read_only)
+    within: Flags = attrs.field(converter=read_only)
+
+
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Findings:
     """`Result` documents the fields."""
@@ -27,8 +52,6 @@ class Findings:
     means: Floats = attrs.field(converter=read_only)
     intervals: Floats = attrs.field(converter=read_only)
     contenders: tuple[Name, ...]
-    samples: Mapping[Name, Floats]
-    metrics: Mapping[Name, Mapping[str, Floats]]
     maximize: bool
     seed: int
     stopped_by: str
@@ -40,8 +63,28 @@ class Findings:
     notes: tuple[str, ...]
     trajectory: Trajectory
     ranking: Ints = attrs.field(converter=read_only)
+    selected: tuple[Name, ...]
+    top: int
+    limits: tuple[Limited, ...]
+    baseline: Name
+    gains: Floats | None
+    paired: bool
+    pairing_gain: float | None
+    _batches: tuple[Batch, ...]
 
     @property
     def total(self) -> int:
         """The successful replications of all designs together."""
         return int(self.counts.sum())
+
+    @cached_property
+    def samples(self) -> Mapping[Name, Floats]:
+        each = zip(self.names, self._batches, strict=True)
+        return {name: read_only(batch.successes(batch.values)) for name, batch in each}
+
+    @cached_property
+    def metrics(self) -> Mapping[Name, Mapping[str, Floats]]:
+        return {
+            name: {key: read_only(batch.successes(column)) for key, column in batch.extras.items()}
+            for name, batch in zip(self.names, self._batches, strict=True)
+        }

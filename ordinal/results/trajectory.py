@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ordinal._types import Floats, Ints, Name
+from ordinal._types import Flags, Floats, Ints, Name
 from ordinal.loop.rounds import Row
 from ordinal.results.export import Exportable, Table, plain
 
@@ -28,7 +28,9 @@ class Trajectory(Exportable):
         p^(n) and h^(n): problem P solved on the smoothed empirical log-MGFs. While designs tie for
         the lead, the rate is 0 and they share the allocation.
     leaders
-        The index of the design with the best mean.
+        The index of the first choice, or if no design was within the limits, of the nearest.
+    selected
+        Whether each design was among the choices.
     statistics
         The stopping statistic, which passes at 1. It is NaN if there is no stopping rule.
     """
@@ -40,6 +42,7 @@ class Trajectory(Exportable):
     rates: Floats = attrs.field(converter=read_only)
     leaders: Ints = attrs.field(converter=read_only)
     statistics: Floats = attrs.field(converter=read_only)
+    selected: Flags = attrs.field(converter=read_only)
 
     @property
     def totals(self) -> Ints:
@@ -64,6 +67,7 @@ class Trajectory(Exportable):
             "leader": (self.leaders[:, None] == np.arange(designs)).ravel(),
             "rate": self.rates.repeat(designs),
             "statistic": self.statistics.repeat(designs),
+            "selected": self.selected.ravel(),
         }
 
     def _document(self) -> Any:
@@ -73,6 +77,9 @@ class Trajectory(Exportable):
 def trajectory_of(names: tuple[Name, ...], rows: Sequence[Row]) -> Trajectory:
     rows = [row for row in rows if row.leader >= 0]
     shape = (len(rows), len(names))
+    selected = np.zeros(shape, dtype=bool)
+    for flags, row in zip(selected, rows, strict=True):
+        flags[row.selected] = True
     return Trajectory(
         names,
         np.array([row.counts for row in rows], dtype=np.int64).reshape(shape),
@@ -81,4 +88,5 @@ def trajectory_of(names: tuple[Name, ...], rows: Sequence[Row]) -> Trajectory:
         np.array([row.rate for row in rows]),
         np.array([row.leader for row in rows], dtype=np.int64),
         np.array([row.statistic for row in rows]),
+        selected,
     )

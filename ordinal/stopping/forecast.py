@@ -1,42 +1,35 @@
-"""About how many more replications a stopping rule will need."""
-
-import math
+"""About how many more replications of each design a stopping rule will need."""
 
 import numpy as np
 
+from ordinal._types import Floats, Ints
 from ordinal.estimates.snapshot import Estimates
 from ordinal.stopping.base import Assessment, StoppingRule
 
-
-def remaining(rule: StoppingRule | None, estimates: Estimates, found: Assessment) -> int | None:
-    """The rule's own forecast, or if it has none, what its evidence suggests."""
-    return 0 if found.progress >= 1 else getattr(rule, "forecast", extrapolate)(estimates, found)
+MOST = 1e18  # replications in all: the most that a count can hold
 
 
-def extrapolate(estimates: Estimates, assessment: Assessment) -> int | None:
+def wanted(rule: StoppingRule | None, estimates: Estimates, found: Assessment) -> Ints | None:
+    """The rule's own forecast, or if it has none, what its request or its evidence suggests."""
+    if found.progress >= 1:
+        return np.zeros(len(estimates.counts), dtype=np.int64)
+    more = getattr(rule, "forecast", extrapolate)(estimates, found)
+    if more is None or not np.any(more):
+        return None
+    return np.asarray(np.ceil(np.clip(more, 0, MOST / len(more))), dtype=np.int64)
+
+
+def extrapolate(estimates: Estimates, assessment: Assessment) -> Floats | None:
     """The cheapest top-up that would pass, if evidence grew as gap² / variance."""
     if assessment.request is not None:
-        return int(np.sum(assessment.request))
-    if assessment.evidence is None or assessment.needed is None:
-        return None
+        return np.asarray(assessment.request, dtype=float)
     comparisons = estimates.comparisons(assessment.delta or 0)
-    short = (assessment.evidence < assessment.needed)[comparisons.designs[1]]
-    if not short.any():
+    if (judged := assessment.of(comparisons)) is None:
         return None
-    leader, counts, behind = estimates.leader, estimates.counts, comparisons.designs[1, short]
-    evidence = assessment.evidence[behind]
-    earned = np.maximum(evidence, 0) + 3  # what the counts have bought, before the rule's charges
-    ours = np.full(len(evidence), 0.5)
-    if estimates.pooled.variance:
-        variance = comparisons.noise[:, short].sum(axis=0)
-        ours = comparisons.noise[0, short] / variance
-        earned = np.minimum(earned, comparisons.gaps[short] ** 2 / variance / 2)
-    # Each difference must shrink its variance to this part. Try many growths of the leader.
-    part = earned / (earned + assessment.needed[behind] - evidence)
-    growths = max((ours / part).max(), 1) * (1 + np.geomspace(1e-3, 1e3, 60))
-    cost = min(
-        counts[leader] * (growth - 1)
-        + counts[behind] @ np.maximum((1 - ours) / (part - ours / growth) - 1, 0)
-        for growth in growths
-    )
-    return math.ceil(float(cost))
+    evidence, needed = judged
+    variance, short = comparisons.noise().sum(axis=0), evidence < needed
+    with np.errstate(all="ignore"):
+        # What the counts have bought, before the rule's charges.
+        earned = np.fmin(np.maximum(evidence, 0) + 3, comparisons.gaps**2 / variance / 2)
+        parts = np.where(short, earned / (earned + needed - evidence), 1).clip(1 / MOST, 1)
+    return comparisons.cheapest(parts, estimates.counts) - estimates.counts

@@ -7,17 +7,20 @@ import attrs
 from attrs.validators import optional
 
 from ordinal import _checks
+from ordinal._types import Floats
 from ordinal.estimates.snapshot import Estimates
 from ordinal.stopping import betting, calibrated
 from ordinal.stopping.base import Assessment
-from ordinal.stopping.forecast import extrapolate
+from ordinal.stopping.forecast import MOST
 from ordinal.theory.bounds import required_samples
 
 _INTERVAL = _checks.by(_checks.interval)
 
 
 @attrs.frozen
-class _Promise:
+class Promise:
+    """What the built-in rules share."""
+
     delta: float = attrs.field(validator=_checks.by(_checks.positive))
     alpha: float = attrs.field(default=0.05, validator=_checks.by(_checks.probability))
     bounds: tuple[float, float] | None = attrs.field(default=None, validator=optional(_INTERVAL))
@@ -31,7 +34,7 @@ class _Promise:
 
 
 @attrs.frozen
-class IndifferenceZone(_Promise):
+class IndifferenceZone(Promise):
     """Stop once the leader is, with probability 1 − alpha, less than delta worse than the best.
 
     Parameters
@@ -47,16 +50,20 @@ class IndifferenceZone(_Promise):
     """
 
     name: ClassVar[str] = "indifference_zone"
-    forecast = staticmethod(extrapolate)
 
     def assess(self, estimates: Estimates) -> Assessment:
         if self.bounds is None:
             return calibrated.assess(estimates, self.delta, self.alpha)
         return betting.assess(estimates, self.delta, self.alpha, self.bounds)
 
+    def forecast(self, estimates: Estimates, assessment: Assessment) -> Floats:
+        if self.bounds is None:
+            return calibrated.forecast(estimates, assessment)
+        return betting.forecast(estimates, assessment, self.bounds)
+
 
 @attrs.frozen
-class FixedSample(_Promise):
+class FixedSample(Promise):
     """Take the sample of Proposition 1, which proves the promise of `IndifferenceZone`.
 
     The proof needs equal counts, so this rule samples equally whatever the policy.
@@ -68,7 +75,7 @@ class FixedSample(_Promise):
     def assess(self, estimates: Estimates) -> Assessment:
         counts, margin = estimates.counts, self.delta / (self.bounds[1] - self.bounds[0])
         each = math.ceil(required_samples(len(counts), margin, self.alpha) / len(counts))
-        each = max(each, int(counts.max()))
+        each = max(min(each, int(MOST / len(counts))), int(counts.max()))
         return Assessment(
             counts.min() / each,
             guarantee="proved",

@@ -1,6 +1,7 @@
 """Keeps a run in a file as it goes, and takes it up again."""
 
 import contextlib
+import itertools
 import math
 import reprlib
 import threading
@@ -24,10 +25,10 @@ from ordinal.results.result import Result
 from ordinal.storage import metric_check
 from ordinal.storage.descriptions import (
     as_name,
-    plain_settings,
     same_but_for_address,
     storable,
     stored_names,
+    stored_question,
     stored_settings,
 )
 from ordinal.storage.file_format import CheckpointFile, Stored
@@ -84,7 +85,7 @@ class Checkpoint:
             if callable(metric)
             else storable(metric),
             "maximize": settings.maximize,
-            "paired": getattr(settings, "paired", False),
+            "paired": settings.paired,
             "driver": driver,
         }
         if len({as_name(name) for name in identity["names"]}) < len(settings.names):
@@ -100,6 +101,7 @@ class Checkpoint:
             self._compare({"paired": False, **stored.state["identity"]}, identity, settings)
             if check_metric and callable(metric):
                 self._compare_metric(metric, stored)
+            self._check_fields(settings, stored)
             _restore(rounds, stored)
             self._rows_written = len(stored.rows)
             self._check_budget(rounds, driver)
@@ -131,6 +133,17 @@ class Checkpoint:
                 f"{self._path} was written with another metric: {change}. Repeat the original "
                 "call, give another path, or pass verify=False if the metric means the same."
             )
+
+    def _check_fields(self, settings: Settings, stored: Stored) -> None:
+        """A limit may be new, if the outputs so far have its field."""
+        for label, batch in itertools.product(settings.labels, stored.batches):
+            column = batch.extras.get(label, np.full(len(batch.values), np.nan))
+            if not np.isfinite(batch.successes(column)).all():
+                raise CheckpointError(
+                    f"{self._path} holds replications of design {settings.names[batch.design]!r} "
+                    f"with no number for the limited field {label!r}. Limit a field that the "
+                    "outputs had, or give another path."
+                )
 
     def _check_budget(self, rounds: Rounds, driver: str) -> None:
         """A round that has begun on its streams must be finished, or it would leave gaps."""
@@ -235,9 +248,7 @@ def load(path: File) -> Result:
         raise CheckpointError(f"{path} is empty. If a run is just starting there, try again.")
     identity = stored.state["identity"]
     # Rules and policies are only described in the file, and the stored standing speaks for them.
-    given = {"names": identity["names"], "maximize": identity["maximize"], "budget": 2**62}
-    settings = Settings(**plain_settings({**stored.state.get("settings", {}), **given}))
-    rounds = Rounds(settings, identity["seed"])
+    rounds = Rounds(stored_question(stored.state.get("settings", identity)), identity["seed"])
     _restore(rounds, stored)
     standing = Standing(**stored.state["standing"])
     if rounds.ledger.has_fresh and standing.stopped_by not in ("interrupted", "error"):

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from ordinal._types import Name
+from ordinal.estimates.limits import AtLeast, AtMost
 from ordinal.loop.settings import Settings
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
@@ -60,31 +61,19 @@ def stored_names(names: Sequence[Name]) -> list[Any]:
 
 def stored_settings(settings: Settings, names: list[Any]) -> dict[str, Any]:
     """Every field. ``names`` are the designs' stored names, which a field may refer to."""
-    stored: dict[str, Any] = {}
-    for key, value in attrs.asdict(settings, recurse=False).items():
-        if key == "names":
-            stored[key] = names
-        elif not isinstance(value, str | int | float | None) and (named := _named(value, settings)):
-            stored[key] = names[named[0]]
-        else:
-            stored[key] = _described(value)
-    return stored
+    given = attrs.asdict(settings, recurse=False) | {"names": (), "baseline": None}
+    stored = {key: _described(value) for key, value in given.items()}
+    if settings.baseline is not None:
+        stored["baseline"] = names[settings.names.index(settings.baseline)]
+    return stored | {"names": names, "constraints": _described(settings.question.constraints)}
 
 
-def plain_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """The stored settings that are values, not descriptions, and that this release knows."""
-    known = attrs.fields_dict(Settings)
-    return {key: as_name(value) for key, value in stored.items() if key in known and _plain(value)}
-
-
-def _plain(value: Any) -> bool:
-    return all(map(_plain, value)) if isinstance(value, list) else not isinstance(value, dict)
-
-
-def _named(value: Any, settings: Settings) -> list[int]:
-    return [
-        i for i, name in enumerate(settings.names) if type(name) is type(value) and name == value
-    ]
+def stored_question(stored: Mapping[str, Any]) -> Settings:
+    """The question in stored settings, or in the identity of a version 1 file."""
+    kinds = {kind.__name__: kind for kind in (AtLeast, AtMost)}
+    limits = [kinds[each["type"]](**each["fields"]) for each in stored.get("constraints", ())]
+    plain = {key: as_name(value) for key, value in stored.items()}
+    return Settings.asking(**plain | {"constraints": limits})
 
 
 def _described(value: Any, depth: int = 6) -> Any:

@@ -59,12 +59,18 @@ def _decode_batch(design: int, start: int, text: str, data: bytes) -> Batch:
     return Batch(design, start, values, extras, errors, details.get("block", False))
 
 
-def _decode_row(data: bytes) -> Row:
+def _encode_row(row: Row) -> bytes:
+    return _pack(*row[:4], row[4:7], [len(row.selected)], row.selected)
+
+
+def _decode_row(data: bytes, designs: int) -> Row:
     numbers = np.frombuffer(data, "<f8")
-    attempts, counts, means, allocation = numbers[:-3].reshape(4, -1)
-    rate, leader, statistic = numbers[-3:].tolist()
+    attempts, counts, means, allocation = numbers[: 4 * designs].reshape(4, -1)
+    rate, leader, statistic, *choices = numbers[4 * designs :].tolist()
+    # A row of version 1 lists no choices, as its leader is the only one.
+    selected = np.array(choices[1:] if choices else [leader] * (leader >= 0), dtype=np.int64)
     whole = attempts.astype(np.int64), counts.astype(np.int64)
-    return Row(*whole, means, allocation, rate, int(leader), statistic)
+    return Row(*whole, means, allocation, rate, int(leader), statistic, selected)
 
 
 def _uri(path: PurePath) -> str:
@@ -112,10 +118,13 @@ class CheckpointFile:
             )
         if any(_checksum(row[:-1]) != row[-1] for row in (*state, *outputs, *rounds)):
             raise self._damaged("a checksum does not match")
+        facts = {key: json.loads(value) for key, value, _ in state}
+        if "targets" not in facts:
+            raise self._damaged("rows are missing")
         stored = Stored(
-            {key: json.loads(value) for key, value, _ in state},
+            facts,
             [_decode_batch(*row[:-1]) for row in outputs],
-            [_decode_row(data) for _, data, _ in rounds],
+            [_decode_row(data, len(facts["targets"])) for _, data, _ in rounds],
         )
         if not _complete(stored) or (version > 1 and "settings" not in stored.state):
             raise self._damaged("rows are missing")
@@ -128,7 +137,7 @@ class CheckpointFile:
         tables: dict[str, list[tuple[Any, ...]]] = {
             "state": [(key, json.dumps(value)) for key, value in state.items()],
             "outputs": [_encode_batch(batch) for batch in batches],
-            "rounds": [(number, _pack(*row[:4], row[4:])) for number, row in rows.items()],
+            "rounds": [(number, _encode_row(row)) for number, row in rows.items()],
         }
         with self._transaction("BEGIN IMMEDIATE"):
             if not self._one("PRAGMA application_id"):

@@ -12,6 +12,7 @@ from ordinal._types import Floats, Ints, Seed
 from ordinal.loop.rounds import Rounds
 from ordinal.loop.settings import Settings, checked_seed
 from ordinal.models import global_state
+from ordinal.models.replications import Models
 from ordinal.models.samplers import Sampler, Samplers, adapt, named
 from ordinal.policies.base import Policy
 from ordinal.results.export import Table
@@ -104,7 +105,7 @@ def _truth(
     if pilot is not None:
         if populations is not None:
             raise ValueError(f"Give populations=... or pilot={pilot!r}, not both.")
-        size, tape = _checks.whole("pilot", pilot, 2), Tape(adapted, seed)
+        size, tape = _checks.whole("pilot", pilot, 2), Tape(Models(adapted, seed))
         with global_state.preserved():
             drawn = [Empirical(tape.draw(design, size)) for design in range(len(given))]
         return _Truth(adapted, drawn, f"a pilot sample of {size:,} for each design")
@@ -158,7 +159,7 @@ def consistency(
     best_index, rival_indices = pairs.best, pairs.rivals
 
     def run(stream: np.random.Generator) -> list[list[float]]:
-        tape = Tape(truth.samplers, checked_seed(stream))
+        tape = Tape(Models(truth.samplers, checked_seed(stream)))
         outputs = [tape.draw(design, int(counts[-1])) for design in range(len(truth.samplers))]
         return [errors([Empirical(values[:n]) for values in outputs]) for n in counts]
 
@@ -212,7 +213,7 @@ def adaptive_consistency(
 
     def run(stream: np.random.Generator) -> list[list[float]]:
         own = checked_seed(stream)
-        tape, rounds, errors = Tape(truth.samplers, own), Rounds(settings, own), []
+        tape, rounds, errors = Tape(Models(truth.samplers, own)), Rounds(settings, own), []
         for total in totals:
             rounds.settings = attrs.evolve(settings, budget=total)
             rounds.resume()

@@ -15,7 +15,7 @@ from ordinal.loop.settings import checked_seed
 from ordinal.results.export import Table
 from ordinal.studies.study import Study, increasing
 from ordinal.theory.allocation import false_selection_rate, optimal_allocation, pairs_of
-from ordinal.theory.pairs import Pairs
+from ordinal.theory.pairs import Star
 from ordinal.theory.populations import Bernoulli, Normal, Population, Sampled, members_of, stack_of
 
 Method: TypeAlias = Literal["auto", "exact", "importance"]
@@ -88,7 +88,7 @@ def _exact(chances: Floats, sizes: Ints, best: int) -> Probability:
 def _importance(
     members: Sequence[Sampled],
     sizes: Ints,
-    pairs: Pairs,
+    pairs: Star,
     maximize: bool,
     runs: int,
     rng: np.random.Generator,

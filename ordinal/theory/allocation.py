@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ordinal import _checks
 from ordinal._types import Floats
 from ordinal.theory.log_mgfs import Stack
-from ordinal.theory.pairs import Pairs
+from ordinal.theory.pairs import Star
 from ordinal.theory.populations import Population, stack_of
 from ordinal.theory.solver import solve
 
@@ -39,7 +39,7 @@ class Allocation:
     best: int
 
 
-def pairs_of(stack: Stack) -> Pairs:
+def pairs_of(stack: Stack) -> Star:
     """The pairs formed by the one best population."""
     best = int(stack.means.argmin())
     gaps = stack.means - stack.means[best]
@@ -49,7 +49,7 @@ def pairs_of(stack: Stack) -> Pairs:
             f"Populations {tied[0]} and {tied[1]} tie for best, so no allocation can tell them "
             "apart. Leave one out, or gather more samples."
         )
-    return Pairs(stack, best, gaps)
+    return Star(stack, best, gaps)
 
 
 def optimal_allocation(populations: Iterable[Population], *, maximize: bool = False) -> Allocation:
@@ -88,7 +88,7 @@ def pair_rates(
     gaps = stack.means - stack.means[best]
     rates = np.where(gaps == 0, 0, np.inf)
     rates[best] = np.inf
-    pairs = Pairs(stack, best, np.where(gaps == 0, np.nan, gaps))
+    pairs = Star(stack, best, np.where(gaps == 0, np.nan, gaps))
     if len(pairs.rivals):
         sizes = pairs.sides(shares)
         found = pairs.meet(np.maximum(sizes, _NO_SHARE)).rate

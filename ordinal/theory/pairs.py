@@ -21,32 +21,26 @@ class Meeting(NamedTuple):
 
 
 class Pairs:
-    """The best design against each rival whose range overlaps its own.
+    """Two rows of a stack each, of which ``kept`` lists those whose ranges overlap.
 
-    ``gaps`` holds each design's distance behind the best, and must be positive for the rivals.
+    ``gaps`` holds how far row 1 is behind row 0, and must be positive.
     """
 
-    def __init__(self, stack: Stack, best: int, gaps: Floats) -> None:
-        reach = stack.reach[1, best] + stack.reach[0]
-        overlap = within_reach(gaps, reach, np.abs(stack.means) + abs(stack.means[best]))
-        overlap[best] = False
-        self.best, self.designs = best, len(gaps)
-        self.rivals: Ints = np.flatnonzero(overlap)
-        self.gaps: Floats = np.minimum(gaps, reach * ALMOST)[self.rivals]
-        rows = np.array([np.full(len(self.rivals), best), self.rivals])
+    def __init__(self, stack: Stack, rows: Ints, gaps: Floats) -> None:
+        reach = stack.reach[1, rows[0]] + stack.reach[0, rows[1]]
+        overlap = within_reach(gaps, reach, np.abs(stack.means[rows]).sum(axis=0))
+        self.kept: Ints = np.flatnonzero(overlap)
+        self.gaps: Floats = np.minimum(gaps, reach * ALMOST)[self.kept]
+        rows = rows[:, self.kept]
         self.variances: Floats = stack.variances[rows]
         self.limits: Floats = stack.domain[[[1], [0]], rows]
-        if len(self.rivals):
+        if len(self.kept):
             self._kernel = stack.kernel(rows.ravel())
 
     def tilt(self, tilts: Floats) -> Tilted:
         """Tilt the two sides of each pair towards each other. Shifts come back positive."""
         shift, variance, rate = self._kernel((tilts * _TOWARDS).ravel())
         return Tilted(shift.reshape(2, -1) * _TOWARDS, variance.reshape(2, -1), rate.reshape(2, -1))
-
-    def sides(self, per_design: Floats) -> Floats:
-        """One value a design, arranged as the two sides of each pair."""
-        return np.array([np.full(len(self.rivals), per_design[self.best]), per_design[self.rivals]])
 
     def meet(self, sizes: Floats, tolerance: float = 1e-12) -> Meeting:
         """Solve equation 4 for positive sample sizes or shares, given as two rows."""
@@ -69,3 +63,16 @@ class Pairs:
         guess = np.minimum(self.gaps / (self.variances / sizes).sum(axis=0), limit / 2)
         increasing_root(residual, np.log(guess), tolerance, high=np.log(limit))
         return latest[0]
+
+
+class Star(Pairs):
+    """The best design against each of its ``rivals``: those whose range overlaps its own."""
+
+    def __init__(self, stack: Stack, best: int, gaps: Floats) -> None:
+        others = np.delete(np.arange(len(gaps)), best)
+        super().__init__(stack, np.array([np.full(len(others), best), others]), gaps[others])
+        self.best, self.designs, self.rivals = best, len(gaps), others[self.kept]
+
+    def sides(self, per_design: Floats) -> Floats:
+        """One value a design, arranged as the two sides of each pair."""
+        return np.array([np.full(len(self.rivals), per_design[self.best]), per_design[self.rivals]])

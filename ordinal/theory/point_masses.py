@@ -15,11 +15,14 @@ _BINS = 32
 class Atoms:
     """Several weighted point sets, centred and laid end to end."""
 
-    def __init__(self, values: Sequence[Floats], weights: Sequence[Floats], means: Floats) -> None:
+    def __init__(
+        self, values: Sequence[Floats], weights: Sequence[Floats], means: Floats | None = None
+    ) -> None:
         self._sizes = sizes = np.array([len(row) for row in values])
         self._starts = starts = sizes.cumsum() - sizes
         points, mass = np.concatenate(values), np.concatenate(weights)
         self._weights = mass / np.add.reduceat(mass, starts).repeat(sizes)
+        means = np.add.reduceat(self._weights * points, starts) if means is None else means
         lowest, highest = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
         self.means: Floats = np.minimum(np.maximum(means, lowest), highest)  # exact for a constant
         points -= self.means.repeat(sizes)
@@ -29,22 +32,12 @@ class Atoms:
         self.variances: Floats = np.add.reduceat(self._weights * self._values**2, starts)
         self.variances[self.variances < 1e-250] = 0  # the squares of its tilts would overflow
 
-    def standard_moment(self, order: int) -> Floats:
-        """Skewness for order 3 and kurtosis for order 4; 0 for a constant."""
+    def shape(self) -> tuple[Floats, Floats]:
+        """The skewness and the kurtosis. They are 0 for a constant."""
         scale = np.sqrt(np.where(self.variances > 0, self.variances, 1))
-        terms, values = self._weights, self._values / scale.repeat(self._sizes)
-        for _ in range(order):
-            terms = terms * values
-        return np.add.reduceat(terms, self._starts)
-
-    def share_within(self, row: int, others: Ints) -> float:
-        """The part of one row's mass that lies within the joint range of other rows."""
-        offsets = self.means[others] - self.means[row]
-        low, high = (offsets + self._lowest[others]).min(), (offsets + self._highest[others]).max()
-        own = slice(self._starts[row], self._starts[row] + self._sizes[row])
-        slack = 1e-9 * (high - low)
-        inside = (self._values[own] >= low - slack) & (self._values[own] <= high + slack)
-        return float(self._weights[own] @ inside)
+        values = self._values / scale.repeat(self._sizes)
+        cubes = self._weights * values * values * values
+        return np.add.reduceat(cubes, self._starts), np.add.reduceat(cubes * values, self._starts)
 
     def stack(self) -> Stack:
         reach = np.array([-self._lowest, self._highest])

@@ -9,22 +9,27 @@ import numpy as np
 import scipy
 
 from ordinal._types import Floats
-from ordinal.theory.pairs import Pairs
+from ordinal.theory.pairs import Pairs, Star
 from ordinal.theory.roots import increasing_root
 
 _NEWTON_STEPS = 30
 _ENDLESS = 1e20  # as a ratio of shares, this stands for infinity
 
 
-def solve(pairs: Pairs, tolerance: float = 1e-12) -> tuple[Floats, float]:
+def solve(pairs: Star, tolerance: float = 1e-12) -> tuple[Floats, float]:
     """The optimal proportions and their rate. Rivals that cannot overlap the best get 0."""
-    with np.errstate(all="ignore"):
-        ratios, level = by_newton(pairs, tolerance) or by_bracketing(pairs, tolerance)
+    ratios, level = solve_ratios(pairs, tolerance)
     proportions = np.zeros(pairs.designs)
     proportions[pairs.rivals] = ratios
     proportions[pairs.best] = 1
     total = proportions.sum()
     return proportions / total, float(level / total)
+
+
+def solve_ratios(pairs: Pairs, tolerance: float) -> tuple[Floats, float]:
+    """The ratios and the level, for pairs that all have the same design in row 0."""
+    with np.errstate(all="ignore"):
+        return by_newton(pairs, tolerance) or by_bracketing(pairs, tolerance)
 
 
 def _gaussian_tilts(pairs: Pairs) -> tuple[Floats, float]:
@@ -93,7 +98,7 @@ def by_bracketing(pairs: Pairs, tolerance: float) -> tuple[Floats, float]:
     There an optimal share may be 0. A rival's is, if its bounded range alone holds G_j above z.
     The best's is, if every rival's mean lies beyond the best's range and (7) cannot reach 1.
     """
-    ones = np.ones(len(pairs.rivals))
+    ones = np.ones(len(pairs.kept))
     least, even, most = (
         pairs.meet(np.array([ones, ones * ratio])).rate for ratio in (1 / _ENDLESS, 1, _ENDLESS)
     )

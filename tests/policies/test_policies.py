@@ -41,10 +41,10 @@ LARGE = 1_000_000
 
 
 def assert_shares_tend_to(expected, members, policy):
-    runs = [select_best(members, budget=LARGE, growth=0.3, policy=policy, rng=s) for s in range(10)]
+    runs = [select_best(members, budget=LARGE, growth=0.3, policy=policy, rng=s) for s in range(16)]
     shares = np.array([run.counts / LARGE for run in runs])
     assert shares.std(axis=0).max() < 0.02
-    assert_within_noise(shares.mean(axis=0), expected, shares.std(axis=0, ddof=1) / np.sqrt(10))
+    assert_within_noise(shares.mean(axis=0), expected, shares.std(axis=0, ddof=1) / np.sqrt(16))
 
 
 def test_ocba_reaches_chens_proportions():

@@ -1,6 +1,7 @@
 """What a release stored must open in every later one."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -12,6 +13,15 @@ from ordinal import load, select_best
 from tests.promises import stored_run
 
 
+def assert_holds(document, expected):
+    """A later release may add keys."""
+    for key, value in expected.items():
+        if isinstance(value, dict):
+            assert_holds(document[key], value)
+        else:
+            assert document[key] == value, key
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_each_version_opens_and_continues(version, tmp_path):
     path = tmp_path / "run.db"
@@ -19,7 +29,7 @@ def test_each_version_opens_and_continues(version, tmp_path):
     expected = json.loads(Path(__file__).with_name(f"checkpoint_v{version}.json").read_text())
     old = load(path)
     document = json.loads(old.to_json())
-    assert {key: document[key] for key in expected} == expected
+    assert_holds(document, expected)
     for name in old.names:  # the streams are part of the format
         again = ordinal.replay(stored_run.SAMPLERS, name, 9, seed=old)
         assert np.isclose(again["cost"], old.samples[name], rtol=1e-12, atol=0).any()
@@ -28,3 +38,13 @@ def test_each_version_opens_and_continues(version, tmp_path):
         new = select_best(stored_run.SAMPLERS, checkpoint=path, **options)
     assert new.total + len(new.failures) == 150
     np.testing.assert_array_equal(new.trajectory.means[: len(old.trajectory)], old.trajectory.means)
+
+
+def test_a_pickled_result_opens_whole():
+    old = pickle.loads(Path(__file__).with_name("result_v1.pickle").read_bytes())
+    expected = json.loads(Path(__file__).with_name("checkpoint_v1.json").read_text())
+    document = json.loads(pickle.loads(pickle.dumps(old)).to_json())
+    assert_holds(document, expected)
+    assert (type(old), old.selected) == (ordinal.Result, (old.best,))
+    assert old.difference(3, old.best).estimate == pytest.approx(old.means[2] - old.means.min())
+    assert "The best so far" in str(old)

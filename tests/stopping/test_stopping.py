@@ -6,8 +6,8 @@ from scipy import special
 
 import ordinal
 from ordinal import Bernoulli, FixedSample, IndifferenceZone, Normal, select_best
-from ordinal.estimates.snapshot import estimates_from
 from ordinal.studies import compare
+from tests.estimates.helpers import estimates_from
 from tests.helpers import three
 
 
@@ -62,9 +62,11 @@ def test_a_constant_leader_comes_with_a_note():
 
 def test_an_overloaded_third_design_does_not_hold_up_the_others():
     pair = [ordinal.Exponential(1), ordinal.Exponential(1.5)]
-    options = {"stop": IndifferenceZone(0.3), "budget": 20_000, "rng": 1}
-    alone, burdened = (select_best(s, **options) for s in (pair, [*pair, ordinal.Exponential(1e6)]))
-    assert burdened.total < 2 * alone.total
+    alone, burdened = (
+        compare(s, {"rule": IndifferenceZone(0.3)}, budget=20_000, runs=20, rng=1)["rule"]
+        for s in (pair, [*pair, ordinal.Exponential(1e6)])
+    )
+    assert burdened.replications < 1.5 * alone.replications
 
 
 @pytest.mark.parametrize(("delta", "bounds"), [(0.1, (0, 1)), (1, (-5, 5))])
@@ -86,17 +88,17 @@ def test_the_betting_evidence_is_a_tight_lower_bound(lattice, maximize):
     leader, rival = rng.beta(2, 5, 80), rng.beta(3, 3, 50)
     if lattice:
         leader, rival = leader.round(), rival.round()
-    stakes = 0.95 / 2.0 ** np.arange(6)[:, None, None]
+    stakes = np.append(0.95 / 2.0 ** np.arange(6), 0)[:, None, None]
 
     def log_wealth(values, means):
         each = np.log(1 - stakes + stakes * values / means[:, None]).sum(axis=2)
-        return special.logsumexp(each, axis=0, b=1 / 6)
+        return special.logsumexp(each, axis=0, b=1 / 7)
 
     means = np.linspace(0, 1 - delta, 2001)[1:-1]
     least = (log_wealth(1 - leader, 1 - delta - means) + log_wealth(rival, means)).min()
     samples = [3 + 10 * (1 - x if maximize else x) for x in (leader, rival)]
     rule = IndifferenceZone(10 * delta, bounds=(3, 13))
-    evidence = rule.assess(estimates_from(samples, maximize, 0)).evidence[1]
+    evidence = rule.assess(estimates_from(samples, maximize=maximize)).evidence[1]
     assert least - 0.15 < evidence <= least
 
 

@@ -12,7 +12,6 @@ import pytest
 import ordinal
 from ordinal import CheckpointError, Experiment, IndifferenceZone, load, select_best
 from ordinal.loop.settings import Settings
-from ordinal.storage.checkpoint import opened
 from ordinal.storage.file_format import CheckpointFile, _uri
 from tests.helpers import ROOT, assert_same, normal, python, three, wait_until
 from tests.promises import stored_run
@@ -251,7 +250,7 @@ def test_a_full_disk_harms_nothing(path):
     with python(code, path, cwd=ROOT, stdout=subprocess.PIPE, text=True) as run:
         gathered, message = run.communicate()[0].split(maxsplit=1)
     assert "disk" in message
-    assert 30 <= load(path).total < int(gathered)
+    assert 30 <= load(path).total <= int(gathered) < 2000
     assert_same(
         select_best(three(), budget=2000, checkpoint=path), select_best(three(), budget=2000, rng=1)
     )
@@ -356,12 +355,7 @@ def test_the_settings_are_stored_as_descriptions(path):
 
 
 def test_pairing_is_part_of_a_runs_identity(path):
-    @attrs.frozen(kw_only=True)
-    class Paired(Settings):
-        paired: bool = True
-
-    with opened(Paired(names=["a", "b"], budget=20), 1, None, path, "Experiment") as rounds:
-        rounds.resume()
+    Experiment(["a", "b"], budget=20, paired=True, checkpoint=path).close()
     assert stored(path)[1]["settings"]["paired"] is True
     with pytest.raises(CheckpointError, match="paired=True, not False"):
         Experiment(["a", "b"], budget=20, checkpoint=path)

@@ -1,0 +1,66 @@
+"""Limits on the means of other fields of the outputs."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, ClassVar
+
+import attrs
+
+from ordinal import _checks
+
+
+def _field(name: str, value: Any) -> Any:
+    if value is None or not (callable(value) or isinstance(value, Hashable)):
+        raise TypeError(f"{name} must be one key or a function of the output, not {value!r}.")
+    return value
+
+
+@attrs.frozen
+class Limit:
+    """`AtMost` documents the fields."""
+
+    sign: ClassVar[int]  # makes smaller better
+    words: ClassVar[str]
+
+    field: Hashable | Callable[[Any], Any] = attrs.field(validator=_checks.by(_field))
+    limit: float = attrs.field(validator=_checks.by(_checks.finite))
+    tolerance: float = attrs.field(kw_only=True, validator=_checks.by(_checks.positive))
+
+    def beyond(self, tolerances: float) -> float:
+        """So many tolerances past the limit, signed so that smaller is better."""
+        return self.sign * self.limit + tolerances * self.tolerance
+
+
+@attrs.frozen
+class AtMost(Limit):
+    """Only designs whose mean of ``field`` is at most ``limit`` may be chosen.
+
+    Parameters
+    ----------
+    field
+        A key of the outputs, or a function of an output.
+    limit
+        The highest mean that is allowed.
+    tolerance
+        The smallest miss that matters, in the field's units. A certified choice misses the limit
+        by less than this, and no design that meets the limit is ruled out by it.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> plans = {n: lambda rng, n=n: {"wages": n, "wait": rng.normal(9 / n)} for n in range(1, 7)}
+    >>> quick = ordinal.AtMost("wait", 2.5, tolerance=0.2)
+    >>> ordinal.select_best(plans, metric="wages", constraints=[quick], budget=300, rng=1).best
+    4
+    """
+
+    sign, words = 1, "at most"
+
+
+@attrs.frozen
+class AtLeast(Limit):
+    """Only designs whose mean of ``field`` is at least ``limit`` may be chosen.
+
+    The parameters are those of `AtMost`.
+    """
+
+    sign, words = -1, "at least"

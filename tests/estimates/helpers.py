@@ -1,0 +1,20 @@
+import numpy as np
+
+from ordinal.loop.ledger import Batch
+from ordinal.loop.settings import Settings
+from ordinal.loop.tally import view_of
+
+
+def estimates_from(samples, fields=None, **question):
+    """`fields` maps a limited field to its samples. NaN stands for a skipped failure."""
+    batches = [
+        Batch(
+            design,
+            0,
+            np.array(values, dtype=float),
+            {key: columns[design] for key, columns in (fields or {}).items()},
+            dict.fromkeys(np.flatnonzero(np.isnan(values)).tolist(), "failed"),
+        )
+        for design, values in enumerate(samples)
+    ]
+    return view_of(Settings.asking(names=range(len(samples)), **question), 0, batches).estimates

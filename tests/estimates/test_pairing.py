@@ -1,0 +1,136 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+import ordinal
+from ordinal import IndifferenceZone, select_best, vectorized
+from tests.estimates.helpers import estimates_from
+from tests.helpers import assert_within_noise
+
+
+def correlated(means, sds, rho):
+    """Paired, these normals have correlation `rho`."""
+
+    def sampler(design):
+        def draw(rng, size):
+            normals = rng.normal(size=(size, len(means) + 1))
+            mixed = rho**0.5 * normals[:, -1] + (1 - rho) ** 0.5 * normals[:, design]
+            return means[design] + sds[design] * mixed
+
+        return vectorized(draw)
+
+    return [sampler(design) for design in range(len(means))]
+
+
+def variance(one, other, rho):
+    """Of the best estimate of a difference, from the (count, sd) of each design."""
+    (m, short), (most, long) = sorted([one, other])
+    return short**2 * (1 - rho**2) / m + (long - rho * short) ** 2 / most
+
+
+@pytest.mark.parametrize("rho", [0.9, 0, -0.6])
+@pytest.mark.parametrize("sizes", [(600, 150), (150, 600), (300, 300)])
+def test_a_gap_is_unbiased_and_has_the_variance_of_the_formula(rho, sizes):
+    rng, runs, gaps, stated = np.random.default_rng(1), 200, [], []
+    for _ in range(runs):
+        x, z = rng.normal(size=(2, 600))
+        y = 3 + 2 * (rho * x + (1 - rho**2) ** 0.5 * z)
+        found = estimates_from([x[: sizes[0]], y[: sizes[1]]], paired=True).comparisons()
+        gaps.append(found.gaps[0])
+        stated.append([found.noise().sum(), found.noise(np.array(sizes[::-1])).sum()])
+    exact = variance((sizes[0], 1), (sizes[1], 2), rho)
+    assert_within_noise(np.mean(gaps), 3, (exact / runs) ** 0.5)
+    assert_within_noise(np.var(gaps), exact, exact * (2 / runs) ** 0.5)
+    crossed = variance((sizes[1], 1), (sizes[0], 2), rho)
+    assert np.mean(stated, axis=0) == pytest.approx([exact, crossed], rel=0.06)  # it is smoothed
+
+
+def test_a_skipped_failure_shifts_nothing():
+    rng = np.random.default_rng(1)
+    x = rng.normal(0, 100, 200)
+    y = x + 1 + rng.normal(0, 0.01, 200)
+    x[[0, 50]], y[[3, 50, 199]] = np.nan, np.nan
+    found = estimates_from([x, y], paired=True).comparisons()
+    assert found.gaps[0] == pytest.approx(1, abs=0.02)
+    np.testing.assert_array_equal(found.differences(0), (y - x)[~np.isnan(y - x)])
+
+
+def test_designs_that_share_nothing_are_compared_as_independent():
+    x, y = np.random.default_rng(1).normal(size=(2, 40))
+    x[::2], y[1::2] = np.nan, np.nan
+    found = estimates_from([x, y + 5], paired=True).comparisons()
+    assert found.gaps[0] == pytest.approx(np.nanmean(y + 5) - np.nanmean(x))
+
+
+def test_a_design_is_not_flattered_by_the_bad_days_that_it_has_not_met():
+    days = np.append(np.random.default_rng(1).normal(size=20), [50] * 20)
+    estimates = estimates_from([days, days[:20] + 1], paired=True)
+    assert estimates.leader == 0
+    assert estimates.means == pytest.approx(days.mean() + np.array([0, 1]))
+
+
+@pytest.mark.parametrize(
+    ("means", "sds", "rho"),
+    [
+        ([0, 0.1, 0.15, 0.3], [1, 1, 1.5, 1], 0.8),  # the first two are best kept level
+        ([0, 0.2, 0.2, 0.2], [2, 1, 1, 1], 0.3),
+        ([0, 0.2, 0.3], [0.5, 2, 1], 0.7),  # a rival is best given more than the leader
+    ],
+)
+def test_the_allocation_tends_to_the_optimum_for_correlated_normals(means, sds, rho):
+    def rate(shares):
+        sides = list(zip(shares / shares.sum(), sds, strict=True))
+        return min(
+            means[j] ** 2 / 2 / variance(sides[0], sides[j], rho) for j in range(1, len(sds))
+        )
+
+    limits = [(0.01, 1)] * len(means)
+    found = optimize.differential_evolution(lambda p: -rate(p), limits, seed=1, tol=1e-5)
+    options = {"budget": 400_000, "growth": 0.3, "rng": 1}
+    result = select_best(correlated(means, sds, rho), paired=True, **options)
+    # The gaps have standard errors of about 3%, and the shares follow their squares.
+    for shares in (result.trajectory.allocations[-1], result.counts / result.total):
+        assert shares == pytest.approx(found.x / found.x.sum(), abs=0.04)
+        assert rate(shares) > 0.85 * -found.fun
+    assert result.trajectory.rates[-1] == pytest.approx(-found.fun, rel=0.2)
+
+
+def test_the_rates_follow_the_empirical_log_mgf_of_the_differences():
+    """A skewed difference, on top of noise that pairing cancels."""
+    rng = np.random.default_rng(1)
+    base, extra = rng.normal(0, 10, 100_000), rng.exponential(1, 100_000)
+    found = estimates_from([base, base + extra - 0.5], paired=True).comparisons()
+    exact = ordinal.Exponential(1).rate(0.5)  # a normal's would be 0.125
+    assert found.rates(smoothed=False).sum() / 100_000 == pytest.approx(exact, rel=0.03)
+
+
+@pytest.mark.parametrize("policy", [None, ordinal.OCBA(), ordinal.Equal()])
+def test_pairing_saves_replications_and_says_so(policy):
+    samplers = correlated([0, 0.05, 0.3], [1] * 3, 0.97)
+    options = {"stop": IndifferenceZone(0.05), "policy": policy, "rng": 1}
+    paired, alone = (select_best(samplers, paired=flag, **options) for flag in (True, False))
+    assert (paired.best, paired.certified, paired.paired) == (0, True, True)
+    assert paired.total < alone.total / 3
+    assert paired.pairing_gain == pytest.approx(1 / 0.03, rel=0.5)
+    assert "Pairing gained a factor of about" in str(paired)
+    assert "cannot know about an event rarer than about 1 in" in str(paired)
+    assert (paired.contenders[0], paired.ranking[0], 2 in paired.contenders) == (0, 0, False)
+
+
+def test_a_small_gain_is_reported_with_its_cure():
+    result = select_best(correlated([0, 0.2], [1, 1], 0.1), paired=True, budget=2000, rng=1)
+    assert result.pairing_gain == pytest.approx(1 / 0.9, abs=0.15)
+    assert "gained little" in str(result) and "ordinal.Streams" in str(result)
+
+
+def test_intervals_and_the_forecast_use_the_pairing():
+    samplers, options = correlated([0, 0.01, 1], [1] * 3, 0.99), {"paired": True, "rng": 1}
+    result = select_best(samplers, budget=3000, **options)
+    widths = np.ptp(result.intervals, axis=1)
+    assert result.counts[2] < result.counts[0] / 10 and widths[2] < 1.3 * widths[0]
+    rule = IndifferenceZone(0.002)
+    needed = select_best(correlated([0, 0.01], [1] * 2, 0.99), stop=rule, **options).total
+    early = select_best(
+        correlated([0, 0.01], [1] * 2, 0.99), stop=rule, budget=needed // 2, **options
+    )
+    assert 0.1 < early.replications_to_settle() / (needed / 2) < 10  # unpaired it is 100 times more

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import ordinal
+from ordinal import Normal, select_best
+
+
+def told(samples, **options):
+    experiment = ordinal.Experiment(samples, budget=sum(map(len, samples.values())), **options)
+    for name, values in samples.items():
+        experiment.tell(name, values)
+    return experiment.result()
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize("paired", [False, True])
+def test_designs_not_chosen_get_the_textbook_interval(paired, maximize):
+    x, z, w = np.random.default_rng(1).normal(size=(3, 5000))
+    y = 1 + x + z
+    samples = {"x": x, "y": y, "best": w + (9 if maximize else -9)}
+    found = told(samples, paired=paired, maximize=maximize).difference("y", "x")
+    test = stats.ttest_rel(y, x) if paired else stats.ttest_ind(y, x, equal_var=False)
+    assert found.estimate == pytest.approx(y.mean() - x.mean())
+    assert (found.low, found.high) == pytest.approx(test.confidence_interval(), abs=2e-4)
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_gains_are_differences_from_the_baseline(maximize):
+    members = [Normal(mean, 1) for mean in (0, 1, 2)]
+    result = select_best(members, budget=300, baseline=1, maximize=maximize, rng=1)
+    expected = result.difference(2, 1) if maximize else result.difference(1, 0)
+    assert result.gains[result.best] == pytest.approx(expected)
+    assert result.difference(1, 1) == (0, 0, 0) == tuple(result.gains[1])
+    assert result.to_frame()["gain_low"][result.best] == pytest.approx(expected.low)
+    assert f"Against the baseline, design 1, the mean of design {result.best} is" in str(result)
+    with pytest.raises(ValueError, match="no design 'x'"):
+        result.difference("x", 0)
+
+
+def test_the_choice_among_many_ties_is_not_flattered():
+    """A plain interval would cover about 70% of the time."""
+    rng, runs = np.random.default_rng(1), 150
+    results = [told(dict(enumerate(rng.normal(size=(40, 20))))) for _ in range(runs)]
+    found = np.array([result.difference(result.best, 0) for result in results])
+    covered = np.mean((found[:, 1] <= 0) & (found[:, 2] >= 0))
+    assert covered >= 0.95 - 2 * (0.05 * 0.95 / runs) ** 0.5
