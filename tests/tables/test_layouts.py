@@ -1,0 +1,157 @@
+"""Where the designs are, and what comes back."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ordinal.export import Exportable
+from ordinal.tables import read
+from tests.tables.helpers import noted, outputs, refused
+
+RUNS = {
+    "desks": [2, 1, 2, 1],
+    "rule": ["fifo"] * 4,
+    "rep": [2, 1, 1, 2],
+    "wait": [1.0, 2.0, 3.0, 4.0],
+    "cost": [10, 20, 30, 40],
+    "idle": [0.5, None, 0.25, 0.75],
+}
+
+
+@pytest.mark.parametrize("kind", [dict, pd.DataFrame])
+def test_everything_follows_the_replication_numbers(kind):
+    fields = [lambda c: c["Cost"] / c["desks"], "cost"]
+    found = read(kind(RUNS), design=["desks", "rule"], metric="wait", fields=fields)
+    assert outputs(found) == {(2, "fifo"): [3, 1], (1, "fifo"): [2, 4]}
+    assert np.array_equal(found.fields, [[[15, 5], [30, 10]], [[20, 40], [20, 40]]])
+    assert found.field_names == (None, "cost") and list(found.others[1]) == ["idle"]
+    np.testing.assert_array_equal(found.others[1]["idle"], [np.nan, 0.75])
+
+
+def test_a_function_as_the_metric():
+    found = read(RUNS, design="desks", metric=lambda c: c["wait"] + c["cost"], replication=False)
+    assert outputs(found) == {2: [11, 33], 1: [22, 44]}
+    assert found.metric is found.numbers is found.replication is None
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [list, np.array, pd.Series, iter, lambda x: {"y": x}, lambda x: [{"y": v} for v in x]],
+)
+def test_mappings(kind):
+    given = {"a": [1.5, 2.5], (1, 2): [3, 3, 3]}
+    assert outputs(read({name: kind(values) for name, values in given.items()})) == given
+
+
+def test_a_mapping_needs_no_pandas_and_a_file_says_how_to_get_it(save):
+    code = (
+        "import sys; sys.modules['pandas'] = None; from ordinal.tables import read;"
+        "print(read({'a': {'y': [1, 2]}, 'b': {'y': [3, 4]}}).names); read('runs.csv')"
+    )
+    save("a,b\n1,2\n")
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.strip() == "('a', 'b')"
+    assert done.stderr.splitlines()[-1].startswith("ImportError: This needs pandas: run pip")
+
+
+def test_empty_cells_are_counted_and_keep_the_pairing(save):
+    found = read(save("a,b\n1.5,5\n,6\n3,7\nn/a,8\n4,\n"))
+    assert outputs(found) == {"a": [1.5, 3, 4], "b": [5, 6, 7, 8]}
+    assert [numbers.tolist() for numbers in found.numbers] == [[1, 3, 5], [1, 2, 3, 4]]
+    assert noted(found, "3 replications for an empty cell (2 of 'a', 1 of 'b'), as at rows 3, 5")
+    found = read([save("y\n1\n\n3\n", "a.csv"), save("y\n4\n5\nNaN\n", "b.csv")])
+    assert found.numbers[0].tolist() == [1, 3] and noted(found, "row 4 of 'b.csv' as empty")
+    columns = {"x": [1, 2, 3], "y": [1, 2, None]}
+    found = read({"a": columns, "b": columns}, fields=["y"])
+    assert outputs(found)["a"] == [1, 2] and noted(found, "Left out 2")
+
+
+@pytest.mark.parametrize("form", ["{}\n{}\n", "Wait\n{}\n{}\n", "Rep;Wait\n2;{1}\n1;{0}\n"])
+def test_a_file_a_design(form, save):
+    paths = [save(form.format(1.5, 2), "old.txt"), save(form.format(3, 4.5), "new.txt")]
+    assert outputs(read(paths)) == {"old": [1.5, 2], "new": [3, 4.5]}
+
+
+def test_files_of_one_name_and_one_column_of_decimal_commas(save):
+    paths = [save("Wait\n1,5\n2\n", "old/out.csv"), save("Wait\n3,25\n4,5\n", "new/out.csv")]
+    assert outputs(read(paths)) == {"old": [1.5, 2], "new": [3.25, 4.5]}
+
+
+def test_more_rows_in_a_second_file(save):
+    first = save("Design,Rep,y\n4,1,1\n4,2,2\nbase,1,3\nbase,2,4\n")
+    more = save("Y;design;rep\n0,5;4;3\n", "more.csv")
+    assert outputs(read([first, more])) == {"4": [1, 2, 0.5], "base": [3, 4]}
+
+
+@pytest.mark.parametrize("header", ["8,9", "Day,8,9", ",8,9", "Replication,8,9"])
+def test_designs_named_by_numbers(header, save):
+    rows = ["1,1.5,2", "2,3,4", "3,5,7"]
+    name = save("\n".join([header, *(row[2 * (header == "8,9") :] for row in rows)]))
+    assert outputs(read(name)) == {8: [1.5, 3, 5], 9: [2, 4, 7]}
+
+
+def test_a_wide_reading_is_not_guessed_against_the_evidence(save):
+    refused("'staff'...design=...wide=True", save("staff,wait\n1,.5\n1,.7\n2,.2\n2,.3\n"))
+    assert read("runs.csv", wide=True).names == ("staff", "wait")
+    refused("'Plan'...design=", save("Plan,avg,sd\nold,5,1\nnew,4,2\n"))
+    refused("'Tag'...replication=", save("Tag,a,b\n1,5,1\n2,4,2\n3,6,4\n"))
+    assert read("runs.csv", replication="Tag").names == ("a", "b")
+
+
+def test_the_shape_of_a_netlogo_table(save):
+    title = '"BehaviorSpace results (NetLogo 6)"\n"m.nlogo"\n"x0","x1","y0","y1"\n"0","9","0","9"\n'
+    rows = '"[run number]","p","y"\n"1","5","0.5"\n"2","5","1"\n"3","6","2"\n"4","6","3"\n'
+    assert outputs(read(save(title + rows), design="p", metric="y")) == {5: [0.5, 1], 6: [2, 3]}
+    refused("Export the table form", save(title + '"[run number]","1","2"\n"[steps]","7","8"\n'))
+
+
+def test_a_summary_after_each_design(save):
+    rows = "1\t1\t2\t\n1\t2\t4\t\n1\t\t3\t0.7\n2\t1\t5\t\n2\t2\t6\t\n2\t\t5.5\t0.3\n"
+    found = read(save("Scenario\tReplication\t[Desk].Busy\t\n" + rows, "out.dat"))
+    assert outputs(found) == {1: [2, 4], 2: [5, 6]} and noted(found, "rows 4, 7")
+
+
+class Written(Exportable):
+    def __init__(self, table):
+        self.table = table
+
+    def _table(self):
+        return self.table
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [0, -1, 10],
+        [0.1, 1e-07, 2],
+        [(1, "a"), (2, "b")],
+        ["004", "4", "NA", "None", "nan", "Mean", "1.50"],
+        ["=A1", "-5", "@home", " +x", "\tt", "'tis", "a", " a", 'é;"b",\r\nc', "agents=9, lines=5"],
+    ],
+)
+def test_ordinals_own_tables_read_back_to_the_bit(names, save):
+    rng, size = np.random.default_rng(3), 50 * len(names)
+    table = {
+        "design": [name for name in names for _ in range(50)],
+        "replication": list(range(50)) * len(names),
+        "-cost": rng.normal(size=size) * 10.0 ** rng.integers(-300, 90, size),
+        "Wait": np.append(np.nan, rng.random(size - 1)),
+    }
+    Written(table).to_csv("own.csv")
+    for data in ("own.csv", Written(table).to_frame()):
+        found = read(data, metric="-cost")
+        assert found.names == tuple(names)
+        assert np.concatenate(found.values).tobytes() == table["-cost"].tobytes()
+        np.testing.assert_array_equal(np.ravel([o["Wait"] for o in found.others]), table["Wait"])
+
+
+def test_what_lies_beyond_the_first_rows(save):
+    waits = np.random.default_rng(4).random(3000).tolist()
+    rows = [f"{'NA' if k < 1500 else 'EU'},{x}\n" for k, x in enumerate(waits)]
+    found = read(save("".join(["Site,y\n", *rows, "Mean,0.5\n"])))
+    assert outputs(found) == {"NA": waits[:1500], "EU": waits[1500:]}
+    refused("'oops'...row 3002", save("".join(["Site,y\n", *rows, "EU,oops\n"])))
+    refused("line 3002", save("".join(["Site,y\n", *rows, "EU,1,2,3,4\n"])))
