@@ -24,7 +24,7 @@ from ordinal.stopping.rules import FixedSample, IndifferenceZone
 
 _SEED_BITS = 53  # so that a seed survives a JSON reader that has only floats
 
-_QUESTION = ("names", "maximize", "paired", "top", "constraints", "baseline")
+_QUESTION = ("names", "maximize", "paired", "top", "constraints", "baseline", "metric")
 _ENDLESS = 1 << 62
 _MOST_COMPARISONS = 5_000_000
 
@@ -95,6 +95,7 @@ class Settings:
     top: int = attrs.field(default=1, validator=_checks.by(_checks.whole))
     constraints: tuple[Limit, ...] = attrs.field(default=(), converter=_limits)
     baseline: Name = None
+    metric: Any = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -113,7 +114,17 @@ class Settings:
         """This without the user's own code, so that it can be stored with a result."""
         limits = zip(self.constraints, self.labels, strict=True)
         named = [attrs.evolve(limit, field=label) for limit, label in limits]
-        return self.asking(**attrs.asdict(self, recurse=False) | {"constraints": named})
+        return self.asking(
+            **attrs.asdict(self, recurse=False) | {"constraints": named, "metric": self.objective}
+        )
+
+    @property
+    def objective(self) -> str | None:
+        """What to call the metric, if it has a name."""
+        if callable(self.metric):
+            name = getattr(self.metric, "__name__", "")
+            return name if name.isidentifier() else None
+        return None if self.metric is None else str(self.metric)
 
     @cached_property
     def goal(self) -> Goal:

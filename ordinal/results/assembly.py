@@ -43,6 +43,7 @@ def conclude(rounds: Rounds, standing: Standing, warn: bool = False) -> Result:
         counts=counts,
         maximize=question.maximize,
         top=question.top,
+        metric=question.objective,
         baseline=question.baseline,
         paired=question.paired,
         seed=rounds.seed,

@@ -65,6 +65,7 @@ class Findings:
     ranking: Ints = attrs.field(converter=read_only)
     selected: tuple[Name, ...]
     top: int
+    metric: str | None
     limits: tuple[Limited, ...]
     baseline: Name
     gains: Floats | None

@@ -37,6 +37,7 @@ def _as_result(state: dict[str, Any]) -> Result:
         ranking=np.lexsort((behind, state["means"] * (-1 if maximize else 1))),
         selected=(best,) if state["counts"].any() else (),
         top=1,
+        metric=None,
         limits=(),
         baseline=None,
         gains=None,

@@ -65,7 +65,11 @@ def stored_settings(settings: Settings, names: list[Any]) -> dict[str, Any]:
     stored = {key: _described(value) for key, value in given.items()}
     if settings.baseline is not None:
         stored["baseline"] = names[settings.names.index(settings.baseline)]
-    return stored | {"names": names, "constraints": _described(settings.question.constraints)}
+    return stored | {
+        "names": names,
+        "metric": settings.objective,
+        "constraints": _described(settings.question.constraints),
+    }
 
 
 def stored_question(stored: Mapping[str, Any]) -> Settings:
@@ -73,6 +77,8 @@ def stored_question(stored: Mapping[str, Any]) -> Settings:
     kinds = {kind.__name__: kind for kind in (AtLeast, AtMost)}
     limits = [kinds[each["type"]](**each["fields"]) for each in stored.get("constraints", ())]
     plain = {key: as_name(value) for key, value in stored.items()}
+    if isinstance(plain.get("metric"), dict):  # a version 1 file's function
+        plain["metric"] = None
     return Settings.asking(**plain | {"constraints": limits})
 
 
