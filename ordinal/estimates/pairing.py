@@ -13,6 +13,7 @@ from ordinal.theory.point_masses import compress
 _LEAST_SHARED = 3  # with fewer, two designs are compared as if independent
 _RIDGE = 1.0  # replications' worth of belief that the slope is 1
 _UNSEEN = 0.2  # of the leaders' own variance, over the shared count, is added to a residual's
+_WILDER = 0.3  # of the variance that the long design shows only beyond the shared outputs
 _NEAREST = 2  # comparisons whose residuals are pooled
 _MOST_POINTS = 1024
 _AT_ONCE = 1 << 20  # outputs
@@ -25,7 +26,7 @@ class _Fit(NamedTuple):
     slopes: Floats
     means: Floats  # of the short designs, had they met all that the long ones have
     variances: Floats  # of the residuals
-    doubt: Floats  # the variance of ``means`` that is due to the slope's error
+    doubt: Floats  # the variance of ``means`` that is due to what is not shared
     skewness: Floats
     kurtosis: Floats
     spread: Floats  # the variance of the plain differences
@@ -157,12 +158,14 @@ class PairedField(Field):
         # A slope from a few calm days must not be carried far beyond them.
         reach = x_shift / np.sqrt(xx + prior + 1e-300)
         pull = (1 - slopes) * prior / (xx + prior + 1e-300)
+        # If the long design has met wilder days since, the short one may answer them otherwise.
+        wilder = np.maximum(summary.variances[long] - xx / shared * (1 + 3 / np.sqrt(shared)), 0)
         fit = _Fit(
             shared,
             slopes,
             summary.means[short] + (y_shift - (slopes + pull) * x_shift),
             variances,
-            variances * reach * reach + (pull * x_shift) ** 2,
+            variances * reach * reach + (pull * x_shift) ** 2 + _WILDER * wilder / shared,
             total(squares * added) / shared,
             total(squares * squares) / shared,
             second + (1 - slopes) ** 2 * xx / shared,

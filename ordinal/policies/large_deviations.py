@@ -1,5 +1,8 @@
 """The adaptive procedure of Section 5, with safeguards. docs/method.md explains them."""
 
+import math
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
@@ -11,8 +14,12 @@ from ordinal.policies.base import zone
 from ordinal.policies.classic import Equal
 from ordinal.stopping.base import Assessment
 
-_REVISIT = 0.7  # weight of log n, which brings neglected designs back and fades against G
-_FIRST_STAGE = 0.0  # the part of a budget that is spread equally
+_FIRST_STAGE = 0.15  # the part of a budget that is spread equally
+# The weight of log n, which brings neglected designs back: at the end of the budget, more at its
+# start, and more again for each e-fold of close rivals.
+_REVISIT = (0.25, 0.5, 1.2)
+_MOST_CLOSE = 4
+_UNRESOLVED = 0.5  # final standard errors of the closest gap, which no allocation could resolve
 _MOST_GROWTH = 2.0  # of one design in one round, on a budget
 _MOST_GROWTH_WITH_RULE = 0.3  # less, as what a false leader is given is never won back
 _OVERSHOOT = 0.1  # evidence to aim for beyond what the rule needs
@@ -67,33 +74,58 @@ class LargeDeviations:
         if np.isinf(parts[0]).all():
             return Equal().allocate(estimates, size, assessment)
         if self.top_up:
-            return _top_up(comparisons, parts, counts, least, size, assessment) / size
+            spent = min(counts.sum() / estimates.budget, 1) if estimates.budget else 0.5
+            aim = _for_rule(comparisons, assessment) or _for_budget(comparisons, parts, spent)
+            return _top_up(comparisons, parts, aim, counts, least, size) / size
         shares = comparisons.optimum(self.smoothing, self.empirical)[0]
         return np.asarray((least + shares * (size - least.sum())) / size)
+
+
+class _Aim(NamedTuple):
+    """A comparison's score is base + gain × the growth of its rate + revisit × log(its count)."""
+
+    bases: Floats
+    gains: Floats
+    revisit: float
+    enough: float  # a score that needs no raising
+    growth: float
+
+
+def _for_rule(comparisons: Comparisons, assessment: Assessment | None) -> _Aim | None:
+    if assessment is None or (judged := assessment.of(comparisons)) is None:
+        return None
+    gains, surplus = np.maximum(judged[0], 0) + 1, judged[0] - judged[1]
+    bases = np.subtract(surplus, gains, out=surplus.copy(), where=gains < np.inf)
+    return _Aim(bases, gains, 0, max(surplus.min(), 0) + _OVERSHOOT, _MOST_GROWTH_WITH_RULE)
+
+
+def _for_budget(comparisons: Comparisons, parts: Floats, spent: float) -> _Aim:
+    """Explore while there is budget left to act on what is found, and waste none on a tie."""
+    rates, noise = parts.sum(axis=0), comparisons.noise().sum(axis=0)
+    close = min(np.exp(rates.min() - rates).sum(), _MOST_CLOSE)
+    revisit = _REVISIT[0] + (1 - spent**2) * (_REVISIT[1] + _REVISIT[2] * math.log(close))
+    if len(rivals := np.flatnonzero((comparisons.fields == 0) & (noise > 0))):
+        unresolved = noise[rivals[rates[rivals].argmin()]] * spent / 2 / noise[rivals]
+        rates[rivals] = (
+            np.sqrt(rates[rivals]) + _UNRESOLVED * np.sqrt(np.minimum(unresolved, 1))
+        ) ** 2
+    return _Aim(np.zeros(len(rates)), rates, revisit, np.inf, _MOST_GROWTH)
 
 
 def _top_up(
     comparisons: Comparisons,
     parts: Floats,
+    aim: _Aim,
     counts: Floats,
     least: Floats,
     size: int,
-    assessment: Assessment | None,
 ) -> Floats:
     """Raise the lowest scores to one level, a slice of the round at a time.
 
     What a comparison is given is split between its sides as their parts of its rate are. Those are
     the conditions of the optimum, whatever the comparisons.
     """
-    rates, judged = parts.sum(axis=0), None if assessment is None else assessment.of(comparisons)
-    if judged is None:
-        gains, bases, revisit = rates, np.zeros(len(rates)), _REVISIT
-        growth, enough = _MOST_GROWTH, np.inf
-    else:
-        gains, surplus = np.maximum(judged[0], 0) + 1, judged[0] - judged[1]
-        with np.errstate(invalid="ignore"):
-            bases, revisit = surplus - gains, 0.0
-        growth, enough = _MOST_GROWTH_WITH_RULE, max(surplus.min(), 0) + _OVERSHOOT
+    rates, (bases, gains, revisit, enough, growth) = parts.sum(axis=0), aim
     live = np.flatnonzero(np.isfinite(rates) & np.isfinite(bases))
     if not len(live):
         return np.full(len(counts), size / len(counts))
