@@ -2,15 +2,21 @@
 
 import argparse
 
-from benchmarks import ablation, limits, parallel, premises, selection, speed
+from benchmarks import ablation, goals, limits, pairing, parallel, premises, selection, speed
 from benchmarks.harness import Plan
 
 SECTIONS = {
     "budget": selection.budget,
+    "new-budget": selection.new_budget,
     "sim-tools": selection.outside,
     "stopping": selection.stopping,
     "levels": selection.levels,
-    "fresh": selection.fresh,
+    "new-stopping": selection.new_stopping,
+    "paired": pairing.certifying,
+    "paired-edges": pairing.edges,
+    "paired-budget": pairing.budget,
+    "goals": goals.certifying,
+    "goals-budget": goals.budget,
     "proved": selection.proved,
     "policy-ablation": ablation.policy,
     "rule-ablation": ablation.rule,
@@ -18,6 +24,7 @@ SECTIONS = {
     "coverage": limits.coverage,
     "premises": premises.alarms,
     "premises-cost": premises.cost,
+    "differences": limits.differences,
     "solver": speed.solver,
     "driver": speed.driver,
     "scale": speed.scale,

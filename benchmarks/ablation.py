@@ -41,36 +41,35 @@ def policy(plan: Plan) -> None:
         "default": LargeDeviations(),
         "no smoothing": LargeDeviations(smoothing=False),
         "no top-up": LargeDeviations(top_up=False),
-        "no log n term": PatchedPolicy(LargeDeviations(), POLICY, {"_REVISIT": 0}),
+        "no log n term": PatchedPolicy(LargeDeviations(), POLICY, {"_REVISIT": (0, 0, 0)}),
+        "no first stage": PatchedPolicy(LargeDeviations(), POLICY, {"_FIRST_STAGE": 0}),
         "no floor": LargeDeviations(floor=0),
         "normal log-MGFs": LargeDeviations(empirical=False),
     }
     plain = {"plain": LargeDeviations(smoothing=False, top_up=False, floor=0)}
-    names = ("normal_slippage", "paper_example_2", "rare_event_max", "rare_loss_min")
+    names = ("normal_slippage", "paper_example_2", "rare_loss_min")
     header("problem", *methods, "plain plug-in")
     for name, problem in {**{n: REFERENCE[n] for n in names}, "hidden_gain": HIDDEN_GAIN}.items():
-        found = plan.compare(name, problem, methods, 1000, budget=problem.budget)
-        bare = plan.compare(name, problem, plain, 100, budget=problem.budget)
+        found = plan.compare(name, problem, methods, 400, budget=problem.budget)
+        bare = plan.compare(name, problem, plain, 50, budget=problem.budget)
         row(name, *map(percent, found.methods.values()), percent(bare["plain"]))
 
 
 def rule(plan: Plan) -> None:
     """Share of choices δ or more worse at α = 0.05, in percent, and mean replications."""
-    labels = ("default", "no charge for looks", "no least sample", "no skew term", "no growth cap")
-    names = ("fine_zone_pair", "rare_loss_pair", "normal_slippage_50")
+    labels = ("default", "no charge for looks", "no least sample", "no skew term")
+    names = ("fine_zone_pair", "rare_loss_pair")
     problems = {name: REFERENCE[name] for name in names}
-    problems.update({name: HOSTILE[name] for name in ("gamma_best", "lognormal_best")})
+    problems.update({name: HOSTILE[name] for name in ("gamma_best",)})
     header("problem", *labels)
     for name, problem in problems.items():
         zone = IndifferenceZone(problem.delta)
-        uncapped = PatchedPolicy(LargeDeviations(), POLICY, {"_MOST_GROWTH_WITH_RULE": 100})
         variants = (
             zone,
             PatchedRule(zone, RULE, {"_LOOKS_WEIGHT": 0}),
             PatchedRule(zone, RULE, {"_LEAST_SAMPLES": (1, 1, 1)}),
             PatchedRule(zone, RULE, {"_SAMPLES_PER_SKEW": 0}),
-            {"stop": zone, "policy": uncapped},
         )
         methods = dict(zip(labels, variants, strict=True))
-        found = plan.compare(name, problem, methods, 1000, delta=problem.delta)
+        found = plan.compare(name, problem, methods, 400, delta=problem.delta)
         row(name, *(f"{percent(x)} / {x.replications:,.0f}" for x in found.methods.values()))

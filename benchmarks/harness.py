@@ -30,8 +30,8 @@ class Plan:
         return compare(
             problem.samplers,
             methods,
-            means=problem.means,
-            maximize=problem.maximize,
+            means=[problem.means, *(limit.means for limit in problem.limits)],
+            **problem.question,
             runs=self.runs(runs, problem),
             workers=self.workers,
             rng=self.seed_for(name),
@@ -55,8 +55,9 @@ def percent(found: Any, interval: bool = False) -> str:
     return f"{100 * found.error:.2f}{span}"
 
 
-def ratio(above: float, below: float) -> float:
-    return above / below if below else np.nan
+def ratio(above: Any, below: Any) -> float:
+    """Of two methods' errors. Each is given half an error more, as either may have had none."""
+    return (above.error + 0.5 / above.runs) / (below.error + 0.5 / below.runs)
 
 
 def geometric_mean(values: Iterable[float]) -> float:

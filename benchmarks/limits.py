@@ -2,13 +2,15 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import attrs
 import numpy as np
 
 import ordinal
 from benchmarks.harness import Plan, header, row
-from benchmarks.problems import HOSTILE, REFERENCE, Problem
+from benchmarks.problems import HOSTILE, REFERENCE, Problem, goals, paired
 from ordinal.studies.repeat import repeat
 
 
@@ -40,7 +42,7 @@ def tails(plan: Plan) -> None:
     header("problem", "runs", "wrong", "warned", "wrong, not warned", "median replications")
     ordinary = {name: REFERENCE[name] for name in ("lognormal_slippage", "rare_loss_pair")}
     for name, problem in {**HOSTILE, **ordinary}.items():
-        *shares, totals = _each_run(plan, name, problem, _certify, 500)
+        *shares, totals = _each_run(plan, name, problem, _certify, 200)
         row(
             name,
             f"{len(totals):,}",
@@ -79,22 +81,55 @@ def coverage(plan: Plan) -> None:
     header(
         "problem",
         "runs",
-        "all intervals",
+        "each interval",
         "the choice's interval",
         "best among contenders",
         "needed ÷ forecast: median (10% to 90%)",
     )
     for name in (
         "normal_spaced",
-        "normal_slippage",
-        "exponential_min",
         "lognormal_max",
         "rare_event_min",
-        "rare_gain_max",
     ):
-        *found, ratios = _each_run(plan, name, REFERENCE[name], _figures, 400)
+        *found, ratios = _each_run(plan, name, REFERENCE[name], _figures, 200)
         pairs = (
             f"{a.mean():.1%} / {b.mean():.1%}" for a, b in zip(found[:3], found[3:], strict=True)
         )
         low, median, high = np.nanquantile(ratios, [0.1, 0.5, 0.9])
         row(name, len(ratios), *pairs, f"{median:.2f} ({low:.2f} to {high:.2f})")
+
+
+def _covered(problem: Problem, seed: int, **options: Any) -> tuple[float, ...]:
+    result, order = problem.select(rng=seed, **options), np.argsort(problem.means, kind="stable")
+    order = order[::-1] if problem.maximize else order
+    covered = []
+    for other in (order[1], order[len(order) // 2], order[-1]):
+        if result.best is None or result.best == other:
+            covered.append(np.nan)
+        else:
+            _, low, high = result.difference(result.best, other)
+            covered.append(low <= problem.means[result.best] - problem.means[other] <= high)
+    return tuple(covered)
+
+
+def differences(plan: Plan) -> None:
+    """Coverage of `difference(choice, other)` on the problem's budget / under the rule."""
+    ties = Problem([ordinal.Normal(0, 1)] * 40, [0] * 40, 0.5, budget=1200)
+    problems = {
+        "40 ties": ties,
+        "40 ties, skewed": attrs.evolve(ties, samplers=[ordinal.Exponential(1)] * 40),
+    }
+    problems |= {
+        name: REFERENCE[name] for name in ("normal_slippage", "lognormal_max", "rare_event_min")
+    }
+    problems |= {name: paired.MODELS[name] for name in ("clinic", "cheap_staff")}
+    problems |= {
+        "slippage_rho_50": paired.HARD["slippage_rho_50"],
+        "shortlist": goals.BOTH["shortlist"],
+    }
+    header("problem", "runs", "other: the second best", "the median", "the worst")
+    for name, problem in problems.items():
+        endings = {"budget": problem.budget}, {"stop": ordinal.IndifferenceZone(problem.delta)}
+        found = [_each_run(plan, name, problem, partial(_covered, **each), 250) for each in endings]
+        pairs = zip(*(np.nanmean(each, axis=1) for each in found), strict=True)
+        row(name, found[0].shape[1], *(f"{a:.1%} / {b:.1%}" for a, b in pairs))

@@ -50,8 +50,16 @@ class Problem:
             order = order[limit.excess(limit.means)[order] <= 0]
         return order[: self.top].tolist()
 
+    @property
+    def question(self) -> dict[str, Any]:
+        """As keywords of `select_best` or `compare`."""
+        kinds = {True: ordinal.AtLeast, False: ordinal.AtMost}
+        limits = [kinds[x.at_least](x.field, x.limit, tolerance=x.tolerance) for x in self.limits]
+        asked = {"maximize": self.maximize, "paired": self.paired, "top": self.top}
+        return asked | {"constraints": limits, "metric": "cost" if limits else None}
+
     def select(self, **options: Any) -> ordinal.Result:
-        return ordinal.select_best(self.samplers, maximize=self.maximize, **options)
+        return ordinal.select_best(self.samplers, **self.question, **options)
 
 
 def from_populations(populations: list[Any], delta: float, **options: Any) -> Problem:

@@ -1,0 +1,61 @@
+"""Common random numbers: error and cost beside paired KN++, and error on a fixed budget."""
+
+from functools import partial
+
+import attrs
+
+import ordinal
+from benchmarks.harness import Plan, geometric_mean, header, percent, ratio, row
+from benchmarks.peers import equal, paired_kn_plus_plus
+from benchmarks.problems import paired
+
+GROUPS = {"models": paired.MODELS, "held-out models": paired.HELD_OUT, "hard cases": paired.HARD}
+
+
+def certifying(plan: Plan) -> None:
+    """IndifferenceZone beside paired KN++ at α = 0.05: choices δ or more worse, and cost."""
+    for label, problems in GROUPS.items():
+        header(label, "runs", "KN++ error", "ordinal error", "KN++", "ordinal", "ratio")
+        ratios = []
+        for name, problem in problems.items():
+            methods = {
+                "kn": partial(paired_kn_plus_plus, delta=problem.delta, alpha=0.05),
+                "ours": ordinal.IndifferenceZone(problem.delta),
+            }
+            runs = 500 if problems is paired.HELD_OUT else 2000
+            found = plan.compare(name, problem, methods, runs, delta=problem.delta)
+            kn, ours = found.methods.values()
+            ratios.append(ours.replications / kn.replications)
+            costs = f"{kn.replications:,.0f}", f"{ours.replications:,.0f}", f"{ratios[-1]:.2f}"
+            row(name, f"{ours.runs:,}", percent(kn), percent(ours, interval=True), *costs)
+        print(f"\nGeometric mean of the ratio over the {label}: {geometric_mean(ratios):.3f}.")
+
+
+def edges(plan: Plan) -> None:
+    """Pairing where it gains nothing, and a rare event with a first round that can show it."""
+    header("problem", "setting", "runs", "error (95% interval)", "replications")
+    for name, label, options in (
+        ("slippage_rho_0", "paired", {}),
+        ("slippage_rho_0", "unpaired", {}),
+        ("noisy_storm", "`initial=400`", {"initial": 400}),
+    ):
+        problem = attrs.evolve(paired.HARD[name], paired=label != "unpaired")
+        method = {"stop": ordinal.IndifferenceZone(problem.delta), **options}
+        found = plan.compare(name, problem, {"ours": method}, 500)["ours"]
+        row(name, label, found.runs, percent(found, interval=True), f"{found.replications:,.0f}")
+
+
+def budget(plan: Plan) -> None:
+    """Share of runs that miss the best on a fixed budget, in percent, beside equal pairing."""
+    header("problem", "budget", "runs", "equal", "ordinal", "ratio")
+    ratios = []
+    for name, problem in (each for problems in GROUPS.values() for each in problems.items()):
+        if problem.budget:
+            methods = {"equal": partial(equal, budget=problem.budget), "ours": {}}
+            runs = 1000 if problem.budget < 3000 else 300
+            found = plan.compare(name, problem, methods, runs, budget=problem.budget)
+            peer, ours = found.methods.values()
+            ratios.append(ratio(ours, peer))
+            errors = percent(peer), percent(ours), f"{ratios[-1]:.2f}"
+            row(name, f"{problem.budget:,}", f"{ours.runs:,}", *errors)
+    print(f"\nGeometric mean of the ratio: {geometric_mean(ratios):.3f}.")
