@@ -30,7 +30,7 @@ class SamplerError(RuntimeError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended the run. ``result`` holds all that was gathered."""
+    """Ctrl-C or SIGTERM ended the run. ``result`` holds all that was gathered."""
 
     def __init__(self, result: "Result") -> None:
         super().__init__(f"Stopped after {result.total:,} replications, which are in .result.")
@@ -38,6 +38,17 @@ class Interrupted(KeyboardInterrupt):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.result,)
+
+
+class Terminated(Interrupted, SystemExit):
+    """What SIGTERM raises. Uncaught, it ends the program with the status that a shell expects."""
+
+    def __init__(self, result: "Result", signal: int) -> None:
+        super().__init__(result)
+        self.code, self._signal = 128 + signal, signal
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.result, self._signal)
 
 
 class CheckpointError(ValueError):

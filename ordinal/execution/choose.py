@@ -27,12 +27,15 @@ def choose_runner(
         )
     if executor is None:
         return Serial(models, one_by_one=storing)
-    if isinstance(executor, Executor):
-        return Parallel(models, ExecutorPool(models, executor))
-    if "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client):
+    if (dask := sys.modules.get("distributed")) is not None:
         from ordinal.execution.dask_pool import DaskPool
 
-        return Parallel(models, DaskPool(models, executor))
+        if isinstance(executor, dask.Client):
+            return Parallel(models, DaskPool(models, executor, {}))
+        if isinstance(executor, dask.cfexecutor.ClientExecutor):
+            return Parallel(models, DaskPool(models, executor._client, executor._kwargs))  # noqa: SLF001
+    if isinstance(executor, Executor):
+        return Parallel(models, ExecutorPool(models, executor))
     raise TypeError(
         f"executor must be a concurrent.futures.Executor or a distributed.Client, not {executor!r}."
     )

@@ -1,101 +1,62 @@
-"""Worker processes on this machine."""
+"""Worker processes on this machine as a pool."""
 
-import os
-import signal
-import threading
 import time
-import uuid
-from concurrent.futures import BrokenExecutor, Future
+from collections.abc import Sequence
+from concurrent.futures import Future
 from typing import Any
 
-import loky
-
+from ordinal._types import Name
 from ordinal.execution import shipping
+from ordinal.execution.processes import Crew, Worker, WorkerDiedError
 from ordinal.execution.runners import Lost
 from ordinal.loop.ledger import Span
-from ordinal.models.replications import Models, Outcome
-
-
-def _start_worker(parent: int) -> None:
-    # Ctrl-C is for the driver to handle. Unlike SIG_IGN, a handler is not passed on to programs.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
-
-
-def _follow(parent: int) -> None:
-    """End this worker if the driver is killed."""
-    while os.name == "nt" or os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
-
-
-def _install(key: str, packed: bytes) -> None:
-    shipping.install(key, packed)
-
-
-class _Worker:
-    def __init__(self, key: str, packed: bytes) -> None:
-        self.executor = loky.ProcessPoolExecutor(
-            1, initializer=_start_worker, initargs=(os.getpid(),)
-        )
-        self.loading = self.executor.submit(_install, key, packed)
-        self.began: float | None = None
-
-    def kill(self) -> None:
-        self.executor.shutdown(kill_workers=True)
+from ordinal.models.replications import Models
 
 
 class LocalPool:
-    """One executor for each worker, so that a death or a timeout costs no other worker its work."""
+    """A death or a timeout costs no other worker its work."""
+
+    in_process = False
 
     def __init__(self, models: Models, workers: int, timeout: float | None) -> None:
-        self.timeout = timeout
-        self._size, self._key, self._packed = workers, uuid.uuid4().hex, shipping.dumps(models)
-        self._idle: list[_Worker] = []
-        self._busy: dict[Future[Any], _Worker] = {}
+        self.timeout, self._models, self._size = timeout, models, workers
+        self._busy: dict[Future[Any], Worker] = {}
+        self._crew: Crew | None = None
+
+    def open(self, names: Sequence[Name]) -> None:
+        self._crew = Crew(shipping.pack_models(self._models, names), self._size)
 
     def size(self) -> tuple[int, int]:
         return self._size, self._size
 
     def submit(self, span: Span) -> Future[Any]:
-        worker = self._idle.pop() if self._idle else _Worker(self._key, self._packed)
-        task: Future[Any]
-        try:
-            task = worker.executor.submit(shipping.work, self._key, span, None)
-        except BrokenExecutor as error:  # it died while idle
-            task = Future()
-            task.set_exception(error)
-        worker.began = time.monotonic() if worker.loading.done() else None
+        assert self._crew is not None
+        worker = self._crew.take()
+        task = worker.submit(shipping.work, self._crew.key, span, None)
         self._busy[task] = worker
         return task
 
-    def collect(self, task: Future[Any]) -> Outcome | Lost | None:
+    def collect(self, task: Future[Any]) -> shipping.Reply | Lost | None:
+        assert self._crew is not None
         worker, error = self._busy.pop(task), task.exception()
-        if isinstance(error, BrokenExecutor):
-            worker.kill()
+        if isinstance(error, WorkerDiedError):
+            self._crew.dismiss(worker)
             return Lost(error, alone=True)
-        self._idle.append(worker)
-        outcome: Outcome | None = task.result()
-        if outcome is None:  # loky replaced a process that had grown too much
-            worker.loading = worker.executor.submit(_install, self._key, self._packed)
-        return outcome
+        self._crew.give_back(worker)
+        reply: shipping.Reply = task.result()
+        return reply
 
     def end_if_overdue(self, task: Future[Any]) -> bool:
-        worker = self._busy[task]
-        if worker.began is None and worker.loading.done():
-            worker.began = time.monotonic()  # starting the process is not the replication's time
-        if self.timeout is None or worker.began is None:
+        assert self._crew is not None
+        began = self._busy[task].began
+        if self.timeout is None or began is None or time.monotonic() - began <= self.timeout:
             return False
-        if overdue := time.monotonic() - worker.began > self.timeout:
-            self._busy.pop(task).kill()
-        return overdue
+        self._crew.dismiss(self._busy.pop(task))
+        return True
+
+    def watch(self) -> None:
+        """There are always workers."""
 
     def close(self) -> None:
-        # Idle workers exit in their own way, so that what models printed or buffered comes out.
-        for worker in self._busy.values():
-            worker.kill()
-        endings = [threading.Thread(target=worker.executor.shutdown) for worker in self._idle]
-        for ending in endings:
-            ending.start()
-        for ending in endings:
-            ending.join()
+        if self._crew is not None:
+            self._crew.close()

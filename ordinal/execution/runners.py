@@ -3,11 +3,14 @@
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent import futures
 from concurrent.futures import Future
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
+from ordinal._types import Name
+from ordinal.execution import signals
+from ordinal.execution.shipping import Reply
 from ordinal.loop.ledger import Batch, Span
 from ordinal.models.replications import Fault, Models, Outcome, describe
 
@@ -18,9 +21,15 @@ _CHUNK = 0.4  # seconds of short replications to send at once
 _LEAST_CHUNK = 0.005
 _GRACE = 2.0  # seconds that running replications get to finish, once a fault has ended the run
 _MOST_LOSSES = 3
+_LEAST_PATIENCE = 10.0
 
 
 class Runner(Protocol):
+    in_process: bool
+
+    def open(self, names: Sequence[Name]) -> None:
+        """Make ready to run. The names are for errors."""
+
     def run(self, spans: Iterable[Span], deliver: Deliver) -> Fault | None:
         """Deliver each batch as it finishes. A fault ends the work early."""
 
@@ -28,13 +37,21 @@ class Runner(Protocol):
 
 
 class Serial:
+    in_process = True
+
     def __init__(self, models: Models, one_by_one: bool) -> None:
         self._models, self._patience = models, 0 if one_by_one else _POLL
+
+    def open(self, names: Sequence[Name]) -> None:
+        """There is nothing to send."""
 
     def run(self, spans: Iterable[Span], deliver: Deliver) -> Fault | None:
         for design, start, stop in self._models.split(spans):
             while start < stop:
                 batch, fault, _ = self._models.run(Span(design, start, stop), self._patience)
+                interrupt = signals.received()
+                if interrupt and (fault is None or fault.cause is not interrupt):
+                    raise interrupt  # the model caught it, so its output is not to be trusted
                 if len(batch.values):
                     deliver(batch)
                 if fault is not None:
@@ -57,16 +74,22 @@ class Pool(Protocol):
     """Workers. With a ``timeout``, each task is one replication and is checked often."""
 
     timeout: float | None
+    in_process: bool
+
+    def open(self, names: Sequence[Name]) -> None: ...
 
     def size(self) -> tuple[int, int]:
         """The workers, and the tasks to keep submitted."""
 
     def submit(self, span: Span) -> Future[Any]: ...
 
-    def collect(self, task: Future[Any]) -> Outcome | Lost | None:
+    def collect(self, task: Future[Any]) -> Reply | Lost | None:
         """What a finished task gave. None means that it must be submitted again."""
 
     def end_if_overdue(self, task: Future[Any]) -> bool: ...
+
+    def watch(self) -> None:
+        """Called often while nothing finishes."""
 
     def close(self) -> None: ...
 
@@ -82,9 +105,20 @@ class Parallel:
         self._suspects: deque[Span] = deque()  # lost in company, and now run with no other
         self._running: dict[Future[Any], Span] = {}
         self._on_trial: Future[Any] | None = None
-        self._unsent = 0
+        self._unsent, self._slowest, self._quiet = 0, 0.0, False
+        self._shown: dict[Any, Any] = {}  # the warnings that are not to be repeated
+        self.in_process = pool.in_process
 
-    def run(self, spans: Iterable[Span], deliver: Deliver) -> Fault | None:
+    def open(self, names: Sequence[Name]) -> None:
+        self._pool.open(names)
+
+    def patience(self) -> float:
+        """Seconds after which a replication that a worker has finished must be hanging."""
+        return _LEAST_PATIENCE + 5 * self._slowest
+
+    def run(self, spans: Iterable[Span], deliver: Deliver, quiet: bool = False) -> Fault | None:
+        """``quiet`` drops what the workers log and warn of."""
+        self._quiet = quiet
         self._waiting.extend(self._models.split(spans))
         self._unsent = sum(span.stop - span.start for span in self._waiting)
         size = self._pool.size()
@@ -140,7 +174,8 @@ class Parallel:
             self._unsent += span.stop - span.start
 
     def _gather(self, deliver: Deliver, seconds: float) -> Fault | None:
-        futures.wait(self._running, seconds, futures.FIRST_COMPLETED)
+        if not futures.wait(self._running, seconds, futures.FIRST_COMPLETED).done and seconds:
+            self._pool.watch()
         faults = []
         for task, span in list(self._running.items()):
             if task.done():
@@ -155,18 +190,22 @@ class Parallel:
     def _settle(self, task: Future[Any], span: Span, deliver: Deliver) -> Fault | None:
         try:
             answer = self._pool.collect(task)
-        except Exception as error:
+        except Exception as error:  # a cancelled task's too
             return _pool_fault(span, error)
         if answer is None:
             self._put_back(span)
             return None
         if isinstance(answer, Lost):
             return self._retry(span, answer.cause, answer.alone or task is self._on_trial, deliver)
-        batch, fault, seconds = answer
+        outcome: Outcome = answer.answer
+        batch, fault, seconds = outcome
+        self._slowest = max(self._slowest, seconds)
         if len(batch.values):
             self._seconds[span.design] = max(seconds / len(batch.values), 1e-7)
             deliver(batch)
         self._put_back(span._replace(start=batch.stop))
+        for message in () if self._quiet else answer.messages:
+            message.repeat(self._shown)
         return fault
 
     def _retry(

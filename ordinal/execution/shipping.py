@@ -1,23 +1,25 @@
 """Carries models to other processes, and their outcomes back."""
 
-import io
-import pickle
-import random
+import contextlib
+import os
+import sys
 import threading
 import traceback
-from typing import Any
+import uuid
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
-import cloudpickle
-import numpy as np
-
+from ordinal._types import Name
+from ordinal.execution import own_modules
+from ordinal.execution.pickling import Nowhere, Pickler, dumps, loads
+from ordinal.execution.surroundings import Message, Surroundings
 from ordinal.loop.ledger import Span
 from ordinal.models.global_state import keep_dask_away
-from ordinal.models.replications import Fault, Models, Outcome, describe
+from ordinal.models.replications import Models, Outcome, describe
 
 PATIENCE = 0.5  # seconds after which a worker sends what it has of a chunk
 _MOST_INSTALLED = 4
-_installed: dict[str, Models | str] = {}  # by run; text says why the models would not load
-_installing = threading.Lock()
+_TOKEN = uuid.uuid4().hex
 
 
 class RemoteError(Exception):
@@ -28,55 +30,101 @@ class UnloadableError(Exception):
     """A worker could not unpickle the models."""
 
 
-def _global_generator(library: str) -> Any:
-    return random.random.__self__ if library == "random" else np.random.random.__self__  # type: ignore[attr-defined]
+class Reply(NamedTuple):
+    """A worker's answer, and what was logged and warned of on the way to it."""
+
+    answer: Any
+    messages: Sequence[Message] = ()
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Sends the global generators by name.
+class _Installed(NamedTuple):
+    content: Any
+    surroundings: Surroundings | None  # None in the driver's own process
+    threads: int | None
+    libraries: Any
 
-    After ``from random import gauss`` a model holds the generator itself. A copy would escape the
-    seeding, and repeat its numbers in every worker.
-    """
-
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
-        self._globals = {id(_global_generator(name)): name for name in ("random", "numpy")}
-
-    def reducer_override(self, obj: Any) -> Any:
-        if id(obj) in self._globals:
-            return _global_generator, (self._globals[id(obj)],)
-        return super().reducer_override(obj)
+    @contextlib.contextmanager
+    def entered(self) -> Iterator[list[Message]]:
+        with contextlib.ExitStack() as stack:
+            if self.libraries is not None:
+                stack.enter_context(self.libraries.limit(limits=self.threads))
+            yield stack.enter_context(self.surroundings.entered()) if self.surroundings else []
 
 
-def dumps(obj: Any) -> bytes:
-    buffer = io.BytesIO()
+_installed: dict[str, _Installed | str] = {}  # by run; text says why the models would not load
+_installing = threading.Lock()
+
+
+def _this_process() -> tuple[str, int]:
+    return _TOKEN, os.getpid()
+
+
+def pack(content: Any, threads: int | None = None, what: str = "The model") -> bytes:
+    """``threads`` limits the numerical libraries of a worker that is already running."""
     try:
-        _Pickler(buffer).dump(obj)
+        parcel = own_modules.wrap(content)
     except Exception as error:
+        spoiled = (
+            " It holds a generator, such as a SimPy process. If an earlier run in this process "
+            "(check_samplers and replay too) left its environment or resources on the model, "
+            "build the designs afresh."
+            if "'generator'" in describe(error)
+            else " If an earlier run in this process left that on the model, build it afresh."
+        )
         raise TypeError(
-            f"The model cannot be pickled for the workers ({describe(error)}). Open files, locks, "
-            "connections and SimPy environments inside the sampler, not outside it; or run "
+            f"{what} cannot be pickled for the workers ({describe(error)}).{spoiled} Open files, "
+            "locks, connections and SimPy environments inside the sampler, not outside it; or run "
             "without workers, or with executor=ThreadPoolExecutor()."
         ) from error
-    return buffer.getvalue()
+    return dumps((_this_process(), parcel, Surroundings.here(), threads))
 
 
-loads = pickle.loads
+def pack_models(models: Models, names: Sequence[Name], threads: int | None = None) -> bytes:
+    """Like `pack`, but an error names the design."""
+    try:
+        return pack(models, threads)
+    except TypeError:
+        labels = [*(f"The model of design {name!r}" for name in names), "The metric"]
+        parts = zip(labels, [*models.samplers, models.metric], strict=True)
+        culprit = next((label for label, part in parts if not _picklable(part)), "The model")
+    return pack(models, threads, culprit)
 
 
-def install(key: str, packed: bytes) -> Models | str:
+def _picklable(obj: Any) -> bool:
+    try:
+        Pickler(Nowhere()).dump(obj)
+    except Exception:
+        return False
+    return True
+
+
+def _unpack(packed: bytes) -> _Installed:
+    origin, parcel, surroundings, threads = loads(packed)
+    if origin == _this_process():
+        return _Installed(parcel.open()[0], None, None, None)
+    parcel.restore_modules()
+    content, scripts = parcel.open()
+    for each in scripts:  # so that the model can hand them to a process pool of its own
+        vars(sys.modules["__main__"]).setdefault(each.__qualname__, each)
+    surroundings.adopt()
+    if threads is None:
+        return _Installed(content, surroundings, None, None)
+    import threadpoolctl
+
+    return _Installed(content, surroundings, threads, threadpoolctl.ThreadpoolController())
+
+
+def install(key: str, packed: bytes) -> None:
     """In a worker: unpack a run's models, once."""
     with _installing:
         if key not in _installed:
             keep_dask_away()
             try:
-                _installed[key] = loads(packed)
+                _installed[key] = _unpack(packed)
             except Exception as error:
                 _installed[key] = describe(error)
             while len(_installed) > _MOST_INSTALLED:
                 del _installed[next(iter(_installed))]
-        return _installed[key]
 
 
 def uninstall(key: str) -> None:
@@ -84,33 +132,41 @@ def uninstall(key: str) -> None:
         _installed.pop(key, None)
 
 
-def work(key: str, span: Span, packed: bytes | None) -> Outcome | None:
-    """In a worker: run a span. None means that the worker needs the models sent."""
-    models = _installed.get(key) if packed is None else install(key, packed)
-    if models is None:
+def call(key: str, function: Any, *args: Any) -> Reply | None:
+    """In a worker: ``function(what was installed, *args)``. None means that nothing is."""
+    installed = _installed.get(key)
+    if installed is None:
         return None
-    if isinstance(models, str):
+    if isinstance(installed, str):
         raise UnloadableError(
-            f"a worker could not unpickle the model ({models}). Install the model's modules, in "
+            f"a worker could not unpickle the model ({installed}). Install the model's modules, in "
             "the same versions, where the workers run"
         )
-    in_thread = threading.current_thread() is not threading.main_thread()
-    outcome = models.run(span, PATIENCE, in_thread)
-    return outcome._replace(fault=outcome.fault and _portable(outcome.fault))
+    with installed.entered() as messages:
+        return Reply(function(installed.content, *args), messages)
 
 
-def _portable(fault: Fault) -> Fault:
-    assert fault.cause is not None
-    return fault._replace(cause=_Envelope(fault.cause))
+def work(key: str, span: Span, packed: bytes | None) -> Reply | None:
+    """In a worker: run a span. None means that the worker needs the models sent."""
+    if packed is not None:
+        install(key, packed)
+    return call(key, _run, span)
 
 
-class _Envelope(Exception):
+def _run(models: Models, span: Span) -> Outcome:
+    outcome = models.run(span, PATIENCE, threading.current_thread() is not threading.main_thread())
+    if outcome.fault is None or outcome.fault.cause is None:
+        return outcome
+    return outcome._replace(fault=outcome.fault._replace(cause=Envelope(outcome.fault.cause)))
+
+
+class Envelope(Exception):
     """Unpickles as the exception it was given, or a stand-in, with the traceback as a note."""
 
     def __init__(self, error: BaseException) -> None:
         try:
             packed = dumps(error)
-        except TypeError:
+        except Exception:
             packed = b""
         super().__init__(packed, describe(error), "".join(traceback.format_exception(error)))
 

@@ -1,12 +1,18 @@
 """Runs the rounds' replications, and saves what was gathered from whatever ends the run."""
 
 import contextlib
-from collections import Counter
+import re
+import time
+from collections.abc import Iterable
 from typing import NoReturn, Self
 
-from ordinal.errors import CheckpointError, Interrupted, SamplerError
+import numpy as np
+
+from ordinal.errors import CheckpointError, Interrupted, SamplerError, Terminated
+from ordinal.execution import signals
+from ordinal.execution.crosscheck import Crosscheck
 from ordinal.execution.progress import Progress
-from ordinal.execution.runners import Runner
+from ordinal.execution.runners import Parallel, Runner
 from ordinal.execution.verify import verify
 from ordinal.loop.ledger import Batch, Span
 from ordinal.loop.rounds import Rounds
@@ -17,6 +23,8 @@ from ordinal.results.result import Result
 
 # A design is given up when it has had only failures for this many rounds and replications.
 _HOPELESS_ROUNDS, _HOPELESS_REPLICATIONS = 3, 30
+_SIGNAL = re.compile(r"SIG(INT|TERM|HUP)|(status|code|SystemExit:) (-2|-15|130|143)\b")
+_PAUSE, _MOST_PAUSES = 0.5, 3
 
 
 class Supervisor:
@@ -24,51 +32,81 @@ class Supervisor:
 
     def __init__(self, rounds: Rounds, models: Models, runner: Runner, bar: bool | None) -> None:
         self._rounds, self._models, self._runner, self._began = rounds, models, runner, False
-        self._barren_rounds: Counter[int] = Counter()
-        self._barren_replications: Counter[int] = Counter()
+        self._failing: set[int] = set()
+        self._crosscheck: Crosscheck | None = None
+        self._rounds_run = self._pauses = 0
         self._bar = Progress(bar, rounds.settings.budget, int(rounds.ledger.held.sum()))
         trusted = all(sampler.trusted for sampler in models.samplers)
         self._guard = contextlib.nullcontext if trusted else global_state.preserved
-        self._held = contextlib.ExitStack()
+        self._signals, self._held = contextlib.ExitStack(), contextlib.ExitStack()
         self._held.callback(self._bar.close)
         self._held.callback(runner.close)
 
     def __enter__(self) -> Self:
+        self._signals.enter_context(signals.handled())
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        try:
-            self._held.close()
-        except (Exception, KeyboardInterrupt) as late:
-            error = late
+        with self._signals:
+            try:
+                self._held.close()
+            except (Exception, KeyboardInterrupt) as late:
+                error = late
+            self._report(signals.received() or error)
+
+    def _report(self, error: BaseException | None) -> None:
+        if isinstance(error, signals.Signalled):
+            result = self._salvage("interrupted")
+            if self._runner.in_process:
+                error.end_programs()
+            if error.raised is None:
+                raise Terminated(result, error.number) from None
+            _attach(error.raised, result)
+            raise error.raised from None
         if isinstance(error, KeyboardInterrupt):
             raise Interrupted(self._salvage("interrupted")) from error
         if isinstance(error, _Failed):
             raise self._sampler_error(error.args[0]) from error.args[0].cause
         if isinstance(error, Exception):
-            with contextlib.suppress(AttributeError):
-                error.result = self._salvage("error")  # type: ignore[attr-defined]
-                error.add_note("The replications so far are in this exception's .result.")
+            _attach(error, self._salvage("error"))
             raise error
 
     def begin(self, verifying: bool) -> None:
-        if verifying and self._rounds.ledger.held.any():
+        rounds, runner = self._rounds, self._runner
+        runner.open(rounds.settings.names)
+        if verifying and rounds.ledger.held.any():
             with self._guard():
-                self._raise_for(verify(self._rounds, self._runner))
-        self._rounds.resume()
+                self._raise_for(verify(rounds, runner))
+        if verifying and isinstance(runner, Parallel) and not runner.in_process:
+            self._crosscheck = Crosscheck(rounds, self._models, runner)
+        stored = np.flatnonzero(rounds.ledger.held).tolist()
+        self._failing = {design for design in stored if rounds.ledger.whole(design).errors}
+        rounds.resume()
         self._began = True
 
     def run_round(self) -> None:
-        spans = list(self._rounds.ledger.missing(self._rounds.targets))
+        ledger = self._rounds.ledger
+        spans = list(ledger.missing(self._rounds.targets))
+        if not spans:
+            return
         with self._guard():
             self._raise_for(self._runner.run(spans, self._deliver))
-        for design in {span.design for span in spans} & set(self._barren_replications):
-            self._barren_rounds[design] += 1
-            if (
-                self._barren_rounds[design] >= _HOPELESS_ROUNDS
-                and self._barren_replications[design] >= _HOPELESS_REPLICATIONS
-            ):
+        for design in sorted(self._failing):
+            if ledger.held[design] > ledger.closed[design] and self._hopeless(design):
                 self._give_up(design)
+        self._rounds_run += 1
+        if self._crosscheck is not None and self._rounds_run == 1:
+            self._crosscheck.run()
+
+    def _hopeless(self, design: int) -> bool:
+        """Judged by whole rounds, so that neither chunks nor a restart can change the answer."""
+        batch = self._rounds.ledger.whole(design)
+        attempts, successes = len(batch.values), len(batch.values) - len(batch.errors)
+        starts = {
+            int(r.attempts[design]) for r in self._rounds.rows if r.counts[design] == successes
+        }
+        starts |= set() if successes else {0}
+        return len(starts) >= _HOPELESS_ROUNDS and attempts - min(starts) >= _HOPELESS_REPLICATIONS
 
     def show(self) -> None:
         row = self._rounds.rows[-1]
@@ -77,21 +115,33 @@ class Supervisor:
     def finish(self) -> Result:
         for design in self._rounds.lacking.tolist():
             self._give_up(design)
+        # Workers may have been replaced since the first round, and rare outputs have come.
+        if self._crosscheck and self._rounds_run > 1 and self._rounds.standing().certified:
+            self._crosscheck.run()
         self._held.close()
         return conclude(self._rounds, self._rounds.standing(), warn=True)
 
     def _raise_for(self, fault: Fault | None) -> None:
         if fault is not None:
-            raise fault.cause if isinstance(fault.cause, KeyboardInterrupt) else _Failed(fault)
+            if isinstance(fault.cause, KeyboardInterrupt):
+                raise fault.cause
+            self._await_signal([fault.message])
+            raise _Failed(fault)
+
+    def _await_signal(self, messages: Iterable[str]) -> None:
+        """A scheduler may signal a model's program a moment before it signals the driver."""
+        if self._pauses < _MOST_PAUSES and any(map(_SIGNAL.search, messages)):
+            self._pauses += 1
+            time.sleep(_PAUSE)
 
     def _deliver(self, batch: Batch) -> None:
+        if batch.errors:
+            if signals.received():
+                return  # the signal may be the cause, so these are left to be run again
+            self._await_signal(batch.errors.values())
+            self._failing.add(batch.design)
         self._rounds.add(batch)
         self._bar.add(len(batch.values))
-        if len(batch.errors) < len(batch.values):
-            self._barren_rounds.pop(batch.design, None)
-            self._barren_replications.pop(batch.design, None)
-        else:
-            self._barren_replications[batch.design] += len(batch.values)
         if outside := self._rounds.settings.out_of_bounds(batch.values):
             span = Span(batch.design, batch.start, batch.stop)
             raise _Failed(Fault(span, batch.start + outside[0], outside[1]))
@@ -128,6 +178,12 @@ class Supervisor:
             "The replications so far are in this exception's .result."
         )
         return SamplerError(message, name, fault.replication, self._salvage("error"))
+
+
+def _attach(error: BaseException, result: Result) -> None:
+    with contextlib.suppress(AttributeError):
+        error.result = result  # type: ignore[attr-defined]
+        error.add_note("The replications so far are in this exception's .result.")
 
 
 class _Failed(Exception):

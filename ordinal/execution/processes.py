@@ -1,0 +1,232 @@
+"""Worker processes on this machine, which never outlive their driver."""
+
+import contextlib
+import faulthandler
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from importlib.machinery import ModuleSpec
+from typing import Any
+
+import loky
+import psutil
+from loky.backend import get_context
+
+from ordinal.execution import guardian, shipping
+from ordinal.execution.pickling import dumps, loads
+
+_LEAK = 300_000_000  # bytes that a worker may grow by after its first task, or its size if more
+_LAST_WORDS = 5.0  # seconds that an idle worker gets to exit in its own way
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)
+
+
+class WorkerDiedError(Exception):
+    """A worker's process ended before it answered."""
+
+
+def thread_share(workers: int) -> int | None:
+    """Each worker's share of the cores, or None if the user has set a limit."""
+    if any(name in os.environ for name in _THREAD_LIMITS[:5]):
+        return None
+    return max(int(loky.cpu_count()) // workers, 1)
+
+
+def _serve(pipe: Any, start_method: str, script: dict[str, Any]) -> None:
+    """A worker's life."""
+    if sys.platform != "win32":
+        os.setsid()  # its programs are then one group, which Ctrl-C does not reach
+    # Unlike SIG_IGN, a handler is not passed on to programs.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    with contextlib.suppress(Exception):  # there may be no stderr
+        faulthandler.enable()
+    # A pool that the model starts is to work as it would in the driver.
+    multiprocessing.set_start_method(start_method, force=True)
+    vars(sys.modules["__main__"]).update(script)
+    with contextlib.suppress(EOFError, OSError):
+        while request := pipe.recv_bytes():
+            try:
+                function, *args = loads(request)
+                answer = dumps((function(*args), None))
+            except BaseException as error:
+                answer = dumps((None, shipping.Envelope(error)))
+            del request
+            function, args = None, []
+            for stream in (sys.stdout, sys.stderr):
+                with contextlib.suppress(Exception):
+                    stream.flush()
+            pipe.send_bytes(answer)
+    for child in multiprocessing.active_children():  # exiting would wait for a pool that is kept
+        child.terminate()
+
+
+def _script() -> dict[str, Any]:
+    """Where a process that the model spawns finds the driver's script."""
+    main = vars(sys.modules["__main__"])
+    name = getattr(main.get("__spec__"), "name", None)
+    return {"__file__": main.get("__file__"), "__spec__": name and ModuleSpec(name, None)}
+
+
+class Guard:
+    """The driver's end of a `guardian`."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", guardian.__file__, str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+            start_new_session=True,
+        )
+
+    def watch(self, pid: int) -> None:
+        assert self._process.stdin is not None
+        with self._lock, contextlib.suppress(OSError, ValueError):
+            self._process.stdin.write(b"%d\n" % pid)
+
+    def end(self, pid: int) -> None:
+        guardian.end_tree(pid)
+        self.watch(-pid)
+
+    def close(self) -> None:
+        """Call it once all that was watched has been ended."""
+        self._process.kill()
+        with self._lock, self._process:
+            pass
+
+
+class Worker:
+    """One process, and a thread that waits for its answers."""
+
+    def __init__(self, key: str, packed: bytes, threads: int | None, guard: Guard) -> None:
+        self.began: float | None = None  # the task under way; loading is not part of it
+        self.grown = False
+        self._limit: int | None = None
+        self._guard, self._ending, self._ended = guard, threading.Lock(), False
+        self._pipe, theirs = multiprocessing.Pipe()
+        method = multiprocessing.get_start_method(allow_none=True)
+        if method not in (methods := multiprocessing.get_all_start_methods()):
+            method = methods[0]
+        limits = [name for name in _THREAD_LIMITS if threads and name not in os.environ]
+        self._process = get_context("loky").Process(
+            target=_serve, args=(theirs, method, _script()), env=dict.fromkeys(limits, str(threads))
+        )
+        with theirs:
+            self._process.start()
+        guard.watch(self._process.pid)
+        self._thread = ThreadPoolExecutor(1, "ordinal")
+        self._loading = self._thread.submit(self._ask, shipping.install, key, packed)
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
+        self.began = None
+        return self._thread.submit(self._task, function, *args)
+
+    def _task(self, *request: Any) -> Any:
+        self._loading.result()
+        self.began = time.monotonic()
+        answer = self._ask(*request)
+        with contextlib.suppress(psutil.Error):
+            size = psutil.Process(self._process.pid).memory_info().rss
+            self._limit = self._limit or size + max(size, _LEAK)
+            self.grown = size > self._limit
+        return answer
+
+    def _ask(self, *request: Any) -> Any:
+        try:
+            self._pipe.send_bytes(dumps(request))
+            while not self._pipe.poll(0.2):
+                if not self._process.is_alive():  # a child of its own may hold the pipe open
+                    raise EOFError
+            answer, error = loads(self._pipe.recv_bytes())
+        except (EOFError, OSError):
+            self.kill()
+            code = self._process.exitcode
+            raise WorkerDiedError(f"The worker process ended with exit code {code}.") from None
+        if error is not None:
+            raise error
+        return answer
+
+    def kill(self) -> None:
+        with self._ending:
+            if not self._ended:
+                self._guard.end(self._process.pid)
+                self._process.join()
+                self._ended = True
+
+    def retire(self) -> Future[None]:
+        """Let it exit in its own way, so that what the model buffered comes out."""
+        ending = self._thread.submit(self._exit)
+        self._thread.shutdown(wait=False)
+        return ending
+
+    def _exit(self) -> None:
+        deadline = time.monotonic() + _LAST_WORDS
+        with contextlib.suppress(OSError), self._pipe:
+            self._pipe.send_bytes(b"")
+        while self._process.is_alive() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        self.kill()
+
+
+class Crew:
+    """Workers that hold the same thing. Each is started when needed, and replaced alone."""
+
+    def __init__(self, packed: bytes, size: int) -> None:
+        self.key, self._packed, self._threads = uuid.uuid4().hex, packed, thread_share(size)
+        self.guard = Guard()
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._leaving: dict[Worker, Future[None]] = {}
+
+    def take(self) -> Worker:
+        if not self._idle:
+            self._idle.append(Worker(self.key, self._packed, self._threads, self.guard))
+        self._busy.add(self._idle[-1])
+        return self._idle.pop()
+
+    def give_back(self, worker: Worker) -> None:
+        if worker.grown:
+            self._retire(worker)
+        else:
+            self._idle.append(worker)
+        self._busy.discard(worker)
+
+    def dismiss(self, worker: Worker) -> None:
+        worker.kill()
+        self._retire(worker)
+        self._busy.discard(worker)
+
+    def _retire(self, worker: Worker) -> None:
+        self._leaving = {each: end for each, end in self._leaving.items() if not end.done()}
+        if worker not in self._leaving:
+            with contextlib.suppress(RuntimeError):  # retired already, or Python is exiting
+                self._leaving[worker] = worker.retire()
+
+    def close(self) -> None:
+        everyone = [*self._busy, *self._idle, *self._leaving]
+        try:
+            for worker in list(self._busy):
+                self.dismiss(worker)
+            while self._idle:
+                self._retire(self._idle.pop())
+            for ending in self._leaving.values():
+                ending.result()
+        finally:
+            for worker in everyone:
+                worker.kill()
+            self.guard.close()

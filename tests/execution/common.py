@@ -1,0 +1,31 @@
+import numpy as np
+import psutil
+import pytest
+
+from ordinal import IndifferenceZone
+
+OPTIONS = {"stop": IndifferenceZone(0.5), "budget": 400, "growth": 0.5, "rng": 1}
+
+
+def on(*places):
+    return pytest.mark.parametrize("where", places, indirect=True)
+
+
+def doomed(action):
+    """Two designs. Replication 12 of the second does ``action`` first."""
+    mark = np.random.default_rng(np.random.SeedSequence(1, spawn_key=(1, 12))).normal()
+
+    def sampler(rng):
+        value = rng.normal()
+        if value == mark:
+            action()
+        return value
+
+    return {"safe": lambda rng: rng.normal(), "doomed": sampler}
+
+
+def gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
