@@ -1,6 +1,7 @@
 """Find the best of several simulated designs in few replications."""
 
 from ordinal import plots, studies
+from ordinal.analysis import analyze
 from ordinal.errors import CheckpointError, Interrupted, ReliabilityWarning, SamplerError
 from ordinal.estimates.comparisons import Comparisons
 from ordinal.estimates.limits import AtLeast, AtMost
@@ -56,6 +57,7 @@ __all__ = [
     "StoppingRule",
     "Streams",
     "Trajectory",
+    "analyze",
     "check_samplers",
     "false_selection_bound",
     "false_selection_rate",

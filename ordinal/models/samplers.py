@@ -11,6 +11,7 @@ import numpy as np
 from ordinal import _checks
 from ordinal._types import Name
 from ordinal.loop.settings import checked_names
+from ordinal.models.metrics import is_pandas
 from ordinal.models.seed_parameter import SEED_NAMES, seed_keyword
 from ordinal.theory.populations import Sampled
 
@@ -151,6 +152,11 @@ def _adapt(given: Any) -> Sampler:
 
 def named(samplers: Samplers, alone: bool = False) -> tuple[tuple[Name, ...], list[Any]]:
     """The designs' names, and what was given for each. ``alone`` allows a single design."""
+    if is_pandas(samplers, "DataFrame"):
+        raise TypeError(
+            "samplers must be models to run, not a DataFrame. For replications that you already "
+            "have, use ordinal.analyze(frame, design=..., metric=..., delta=...)."
+        )
     if isinstance(samplers, str | Set) or not isinstance(samplers, Iterable):
         raise TypeError(
             f"samplers must be a dict from names to samplers, or a list, not {samplers!r}."

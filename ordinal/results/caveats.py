@@ -1,14 +1,17 @@
 """Signs in the outputs that a result deserves doubt."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ordinal._types import Floats
+from ordinal._types import Floats, Name
+from ordinal.loop.rounds import Doubt
 from ordinal.loop.tally import View
 from ordinal.results.result import Result
+from ordinal.results.verdict import ANALYSED
 from ordinal.results.wording import called, listed
+from ordinal.theory.populations import Empirical
 
 _LEAST_IN_TAIL = 100
 _SMALL_GAIN = 2
@@ -34,10 +37,10 @@ def remarks(result: Result, view: View | None) -> Iterator[str]:
     if not view.estimates.comparisons(result.delta or 0).paired.any():
         yield "Pairing gained nothing here, as the answer rests on the limits alone."
     elif gain < _SMALL_GAIN:
+        how = "in your model" if result.stopped_by == ANALYSED else "with ordinal.Streams(rng)"
         yield (
             f"Pairing gained little: a factor of about {gain:.1f} in replications. Give each "
-            "source of randomness its own stream, with ordinal.Streams(rng), so that designs meet "
-            "the same events."
+            f"source of randomness its own stream, {how}, so that designs meet the same events."
         )
     else:
         times = f"{float(f'{gain:.2g}'):,g}"
@@ -61,6 +64,20 @@ def caveats(result: Result) -> Iterator[str]:
                 "variance, so the intervals and any certificate may be too confident. Cap the "
                 "output and give bounds=, or compare another measure."
             )
+
+
+def resampled(names: Iterable[Name], samplers: Iterable[object]) -> Doubt | None:
+    """For a run with a stopping rule: drawing rows again adds no knowledge of their source."""
+    each = zip(names, samplers, strict=True)
+    if not (found := [name for name, sampler in each if isinstance(sampler, Empirical)]):
+        return None
+    return Doubt(
+        "resampled",
+        f"The outputs of {listed(found)} are drawn from Empirical data, so any promise is about "
+        "those rows only, and not about the system that they came from. To learn what the rows "
+        "say of that system, use ordinal.analyze.",
+        fatal=False,
+    )
 
 
 def _heavy_tailed(values: Floats) -> bool:

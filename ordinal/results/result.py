@@ -6,16 +6,18 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ordinal import _checks
 from ordinal._types import Ints, Name
 from ordinal.loop.ledger import Span
 from ordinal.loop.settings import Settings
 from ordinal.loop.tally import View, view_of
-from ordinal.results import design_table
+from ordinal.results import design_table, planning
 from ordinal.results.export import Exportable, Table, plain
 from ordinal.results.findings import Findings
+from ordinal.results.outputs import Outputs
 from ordinal.results.text_tables import html_table, text_table
 from ordinal.results.uncertainty import Difference, differences
-from ordinal.results.verdict import verdict
+from ordinal.results.verdict import ANALYSED, verdict
 from ordinal.results.wording import listed
 from ordinal.stopping.forecast import wanted
 from ordinal.stopping.rules import IndifferenceZone
@@ -56,7 +58,8 @@ class Result(Findings, Exportable):
         Pass it as ``rng`` to repeat the run.
     stopped_by
         ``"budget"``, ``"indifference_zone"``, ``"fixed_sample"``, ``"callback"``,
-        ``"interrupted"``, ``"error"``, ``"running"``, or the name of your own rule.
+        ``"interrupted"``, ``"error"``, ``"running"``, or the name of your own rule. It is
+        ``"data"`` for a result of `analyze`.
     certified
         Whether the stopping rule passed.
     guarantee, delta, alpha
@@ -112,10 +115,81 @@ class Result(Findings, Exportable):
                 "This run has no indifference zone. Say what difference matters, as in "
                 "replications_to_settle(delta=0.5)."
             )
+        more = self._forecast(delta, alpha)
+        return 0 if more is None else int(more.sum())
+
+    def _forecast(self, delta: float, alpha: float | None) -> Ints | None:
         bounds = self._bounds if self._bounds and delta < np.ptp(self._bounds) else None
         rule = IndifferenceZone(delta, (self.alpha or 0.05) if alpha is None else alpha, bounds)
-        more = wanted(rule, self._view.estimates, rule.assess(self._view.estimates))
-        return 0 if more is None else int(more.sum())
+        return wanted(rule, self._view.estimates, rule.assess(self._view.estimates))
+
+    def next_replications(self, size: int | None = None) -> dict[Any, int]:
+        """How many more replications to run of each design.
+
+        Parameters
+        ----------
+        size
+            The number to share out. By default it is about what would settle the stopping rule,
+            with a margin. A forecast from few outputs is rough, so a design then gets at most
+            twice what it has, or 50. A result with no ``delta`` needs a ``size``.
+
+        Returns
+        -------
+        dict
+            Counts by name, without the designs that need none. By default it is empty once the
+            choice is certified, or if more of the same replications could not certify it.
+
+        Examples
+        --------
+        >>> import ordinal
+        >>> result = ordinal.analyze({"a": [3, 5, 4, 6], "b": [4, 6, 5, 8], "c": [9, 12, 11, 13]})
+        >>> sum(result.next_replications(20).values())
+        20
+        """
+        size = None if size is None else _checks.whole("size", size)
+        if size is not None and size > planning.MOST:
+            raise ValueError(f"size must be at most {planning.MOST:,}, not {size:,}.")
+        counts = self._step()
+        if size is not None and counts is not None and counts.any():
+            counts = planning.shared_out(size, counts)
+        elif size is not None:
+            shares = planning.by_policy(self._view.estimates, size, self.delta)
+            counts = planning.shared_out(size, shares)
+        elif counts is None:
+            raise ValueError(
+                "This result has no stopping rule with a forecast. Say how many replications you "
+                "can run, as in next_replications(100), or give the run or the analysis a delta."
+            )
+        return {name: n for name, n in zip(self.names, counts.tolist(), strict=True) if n}
+
+    def _step(self) -> Ints | None:
+        if self.counts.min() < 2:
+            return np.maximum(planning.FIRST - self.counts, 0)
+        if self.certified or (self._remaining == 0 and self.stopped_by != "running"):
+            return np.zeros_like(self.counts)
+        forecast = self._wanted
+        if forecast is None and self.delta is not None:  # as in a checkpoint, or amid a round
+            forecast = self._forecast(self.delta, self.alpha)
+        if self.delta is not None and (forecast is None or not forecast.any()):
+            # The rule has all but passed, or will once the round under way is complete.
+            return planning.least_step(self._view.estimates, self.delta)
+        return None if forecast is None else planning.step(forecast, self.counts)
+
+    @property
+    def outputs(self) -> Outputs:
+        """A table with a row for each replication, which `analyze` reads back.
+
+        It has ``to_frame``, ``to_csv`` and ``to_json``. The columns are ``design``,
+        ``replication`` (from 0), ``objective``, and then the other fields.
+
+        Examples
+        --------
+        >>> import ordinal
+        >>> result = ordinal.analyze({"a": [3, 5], "b": [4, 6]})
+        >>> result.outputs.to_csv().split()
+        ['design,replication,objective', 'a,0,3.0', 'a,1,5.0', 'b,0,4.0', 'b,1,6.0']
+        """
+        return Outputs(self.names, self._batches)
 
     def __str__(self) -> str:
         rows, after = design_table.table(self)
@@ -165,4 +239,6 @@ class Result(Findings, Exportable):
             limits=[attrs.asdict(limit, recurse=False) for limit in self.limits],
             trajectory=self.trajectory._document(),  # noqa: SLF001
         )
+        if self.stopped_by == ANALYSED:
+            document["next_replications"] = self._step()
         return plain(document)

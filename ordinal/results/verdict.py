@@ -8,6 +8,8 @@ from ordinal.results.findings import Findings, Limited
 from ordinal.results.text_tables import one_line
 from ordinal.results.wording import called, listed, numbers, with_interval
 
+ANALYSED = "data"  # the ``stopped_by`` of replications that were read, not run
+
 _MOST_CHOICES = 12
 _MOST_RULED_OUT = 3
 _ENDINGS = {
@@ -65,16 +67,31 @@ def _certificate(result: Findings, remaining: int | None) -> str:
         return f"Certified: with {confidence:.10g}% confidence {_promise(result)}.{kind}"
     if result.certified:
         return f"Certified: the stopping rule ({one_line(result.stopped_by)}) passed."
+    if result.stopped_by == ANALYSED:
+        return _unsettled(result, remaining)
     if remaining == 0 and result.stopped_by not in _ENDINGS:
         return "Not certified. The stopping rule passed, but a premise of it has failed."
     ending = _ENDINGS.get(result.stopped_by, "The run ended")
     if np.isnan(result.trajectory.statistics).all():
         return f"Not certified. {ending}, and no stopping rule was checked."
     pause = ":" if result.stopped_by == "running" else ", and"
-    line = f"Not certified. {ending}{pause} the stopping rule has not passed."
-    if remaining:
-        line += f" Roughly {float(f'{remaining:.2g}'):,.0f} more replications would settle it."
-    return line
+    return f"Not certified. {ending}{pause} the stopping rule has not passed.{_cost(remaining)}"
+
+
+def _unsettled(result: Findings, remaining: int | None) -> str:
+    if remaining == 0:
+        return "Not certified. These replications cannot support a promise, for the reason below."
+    if result.delta is None:
+        return "Not certified, as no delta was given: the smallest difference that matters to you."
+    limits = "the limit" + "s" * (len(result.limits) > 1) + " and " if result.limits else ""
+    open_question = f"{limits}a difference of {result.delta:g}"
+    return f"Not certified. The data do not yet settle {open_question}.{_cost(remaining)}"
+
+
+def _cost(remaining: int | None) -> str:
+    if not remaining:
+        return ""
+    return f" Roughly {float(f'{remaining:.2g}'):,.0f} more replications would settle it."
 
 
 def _promise(result: Findings) -> str:

@@ -90,6 +90,10 @@ def read(
             paths, keys = _paths(data), (frozenset(map(key, each)) for each in (design, asked))
             tables = Reader(next(keys), next(keys), encoding, decimal, sheet, notes).read(paths)
         tables = [footer.trimmed(table) for table in tables]
+        if not wide and all(map(roles.is_own, tables)):
+            design = design or ["design"]
+            replication = "replication" if replication is None else replication
+            metric = "objective" if metric is None else metric
         if not design and not wide and (guess := roles.design(tables, asked)) is not None:
             design = [guess]
         if not design and not wide and len(paths) > 1:

@@ -34,6 +34,8 @@ class Replications:
     metric, field_names, design, replication
         The columns used, as the table spells them. None stands for a function or for no column.
         ``design`` is a tuple, empty if the names came from headers, files or a mapping.
+    left_out
+        The number of replications that were left out for an empty cell.
     notes
         Sentences that say what was guessed, skipped or counted.
     """
@@ -47,6 +49,7 @@ class Replications:
     field_names: tuple[Hashable, ...]
     design: tuple[Hashable, ...]
     replication: Hashable
+    left_out: int
     notes: tuple[str, ...]
 
 
@@ -179,6 +182,7 @@ def gather(parts: Sequence[Part], notes: list[str], **columns: Any) -> Replicati
         tuple(tuple(field[i] for field in fields) for i in range(len(names))),
         tuple({name: each[i] for name, each in others.items()} for i in range(len(names))),
         None if numbers is None else split(numbers),
+        left_out=int(empty.sum()),
         notes=tuple(dict.fromkeys(notes)),
         **columns,
     )

@@ -32,6 +32,11 @@ def _is_label(column: Column) -> bool:
     return not column.numeric and not remarks
 
 
+def is_own(table: Table) -> bool:
+    """Whether it starts as `Result.outputs` does, which leaves nothing to guess."""
+    return [column.name for column in table.columns[:3]] == ["design", "replication", "objective"]
+
+
 def row_counter(table: Table) -> Column | None:
     """A wide table's first column, if it counts the rows under a name that no design has."""
     first = table.columns[0]

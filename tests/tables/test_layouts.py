@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ordinal.export import Exportable
+from ordinal.results.export import Exportable
 from ordinal.tables import read
 from tests.tables.helpers import noted, outputs, refused
 
