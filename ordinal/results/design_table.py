@@ -1,14 +1,69 @@
-"""A result's leading designs as rows of text."""
+"""A result's leading designs, and how each stands, as rows of text."""
+
+import enum
+from collections.abc import Iterator
 
 import numpy as np
 
-from ordinal._types import Floats
+from ordinal._types import Floats, Ints
 from ordinal.results.findings import Findings
-from ordinal.results.text_tables import one_line
-from ordinal.results.wording import numbers, short, with_interval
+from ordinal.results.text_tables import Marked, Words, one_line
+from ordinal.results.wording import alike, labels, mean_of
 
-_MOST_ROWS = 12
 _MOST_FIELDS = 4
+
+
+class Status(enum.Enum):
+    """How a design stands: the words for a certified result, and for any other."""
+
+    CHOSEN = "chosen", "best so far"
+    CLOSE = "too close to call", "in contention"
+    BEHIND = "ruled out", "behind so far"
+    OUTSIDE = "outside a limit", "outside so far"
+    UNSEEN = "no output", "no output yet"
+
+    def words(self, result: Findings) -> str:
+        return self.value[not result.certified]
+
+
+def statuses(result: Findings, designs: Ints) -> list[Status]:
+    chosen, contenders = set(result.selected), set(result.contenders)
+
+    def status(design: int) -> Status:
+        if not result.counts[design]:
+            return Status.UNSEEN
+        if result.names[design] in chosen:
+            return Status.CHOSEN
+        if not all(limit.within[design] for limit in result.limits):
+            return Status.OUTSIDE
+        return Status.CLOSE if result.names[design] in contenders else Status.BEHIND
+
+    return [status(design) for design in designs.tolist()]
+
+
+def baseline_of(result: Findings) -> int | None:
+    return None if result.baseline is None else result.names.index(result.baseline)
+
+
+def leading(result: Findings, most: int) -> Ints:
+    """The ``most`` designs that a reader would ask about, in the order of the ranking.
+
+    Beside the best are the baseline, and the nearest of those that only a limit keeps out.
+    """
+    ranking, size = result.ranking, len(result.selected)
+    wanted = np.zeros(len(ranking), dtype=bool)
+    if result.limits and size:
+        means = result.means[ranking] * (-1 if result.maximize else 1)
+        tempting = size + np.flatnonzero(means[size:] < means[size - 1])
+        wanted[tempting[: min(most // 3, max(most - size - 1, 0))]] = True
+    if (today := baseline_of(result)) is not None:
+        wanted |= ranking == today
+    wanted[np.flatnonzero(~wanted)[: most - wanted.sum()]] = True
+    return ranking[wanted]
+
+
+def is_exact(intervals: Floats) -> bool:
+    return bool((intervals[:, 0] == intervals[:, 1]).all())
 
 
 def field_means(result: Findings) -> dict[str, Floats]:
@@ -24,34 +79,67 @@ def field_means(result: Findings) -> dict[str, Floats]:
     return means
 
 
-def table(result: Findings) -> tuple[list[list[str]], list[str]]:
-    """The leading designs' rows under a header, and the lines that follow them."""
-    fields = field_means(result)
+def table(result: Findings, most: int = 12, width: int = 60) -> tuple[list[list[str]], list[str]]:
+    """The rows of ``most`` designs under a header, and the lines that follow them."""
+    shown, fields = leading(result, most), field_means(result)
+    for key in (result.metric, *(limit.field for limit in result.limits)):
+        fields.pop(key or "", None)
+    stands, counts = statuses(result, shown), result.counts[shown]
+    today, others = baseline_of(result), list(fields)[:_MOST_FIELDS]
+    columns = [
+        ["design", *labels(result.names, shown, width)],
+        [Words("status"), *(each.words(result) for each in stands)],
+        *_answer(result, shown, today),
+        *_limits(result, shown),
+    ]
+    for key, label in zip(others, labels(others, range(len(others)), 24), strict=True):
+        columns.append([label, *map(alike(fields[key][shown]), fields[key][shown])])
+    columns.append(["replications", *(f"{count:,}" for count in counts)])
+    columns.append(["share", *(f"{count / max(result.total, 1):.1%}" for count in counts)])
+    header, *rows = map(list, zip(*columns, strict=True))
+    each = zip(rows, stands, strict=True)
+    rows = [Marked(row) if stand is Status.CHOSEN else row for row, stand in each]
+
+    after = ["* outside the limit"] * (Status.OUTSIDE in stands)
+    if hidden := len(result.names) - len(shown):
+        chosen = len(result.selected) - stands.count(Status.CHOSEN)
+        after.append(
+            f"... and {hidden:,} more design{'s' * (hidden > 1)}, "
+            f"with {result.total - counts.sum():,} replications."
+            + f" The choice includes {chosen:,} of them."
+            * bool(chosen)
+        )
+    if more := len(fields) - len(others):
+        after.append(f"... and {more:,} more field{'s' * (more > 1)}, in to_frame().")
+    return [header, *rows], after
+
+
+def _answer(result: Findings, shown: Ints, today: int | None) -> Iterator[list[str]]:
+    means, spans = result.means[shown], result.intervals[shown]
+    form = alike(means, spans)
+    yield [mean_of(result.metric, 24), *map(form, means)]
+    if not is_exact(spans):
+        cells = ("-" if np.isnan(low) else f"{form(low)} to {form(high)}" for low, high in spans)
+        yield ["95% interval", *cells]
+    if result.gains is not None:
+        gains = _with_intervals(result.gains[shown, 0], result.gains[shown, 1:])
+        each = zip(shown, gains, strict=True)
+        yield ["gain over baseline", *("baseline" if j == today else text for j, text in each)]
+
+
+def _limits(result: Findings, shown: Ints) -> Iterator[list[str]]:
     for limit in result.limits:
-        fields.pop(limit.field, None)
-    shown = list(fields)[:_MOST_FIELDS]
-    order = result.ranking
-    rows = [["design", "replications", "mean", "95% interval", "share"]]
-    rows[0] += ["gain"] * (result.gains is not None)
-    rows[0] += [one_line(key, 20) for key in (*(each.field for each in result.limits), *shown)]
-    total = max(result.total, 1)
-    for design in order[:_MOST_ROWS].tolist():
-        mean, low, high = numbers(result.means[design], *result.intervals[design])
-        count = result.counts[design]
-        interval = "-" if low == "-" else f"{low} to {high}"
-        row = [one_line(result.names[design]), f"{count:,}", mean, interval, f"{count / total:.1%}"]
-        if result.gains is not None:
-            today = result.names[design] == result.baseline
-            row.append("baseline" if today else with_interval(*result.gains[design]))
-        for limit in result.limits:
-            mark = " " if limit.within[design] else "*"
-            row.append(with_interval(limit.means[design], *limit.intervals[design]) + mark)
-        rows.append(row + [short(fields[key][design], 4) for key in shown])
-    outside = not all(limit.within[order[:_MOST_ROWS]].all() for limit in result.limits)
-    after = ["* outside the limit"] * outside
-    if len(order) > _MOST_ROWS:
-        rest = result.counts[order[_MOST_ROWS:]]
-        after.append(f"... and {len(rest):,} more designs, with {rest.sum():,} replications.")
-    if len(fields) > len(shown):
-        after.append(f"... and {len(fields) - len(shown):,} more fields, in to_frame().")
-    return rows, after
+        means = limit.means[shown]
+        outside = ~limit.within[shown] & ~np.isnan(means)
+        marks = np.where(outside, "* ", "").tolist()  # in front, so that the figures stay in line
+        cells = zip(marks, _with_intervals(means, limit.intervals[shown]), strict=True)
+        sign = "<=" if limit.kind == "at most" else ">="
+        yield [f"{one_line(limit.field, 24)} {sign} {limit.limit:g}", *map("".join, cells)]
+
+
+def _with_intervals(means: Floats, spans: Floats) -> list[str]:
+    form = alike(means, spans)
+    return [
+        form(mean) + f" ({form(low)} to {form(high)})" * bool(high > low)
+        for mean, (low, high) in zip(means, spans, strict=True)
+    ]

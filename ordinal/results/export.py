@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from ordinal.results.text_tables import as_text
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -42,19 +44,41 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {as_text(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return str(value)
+    return as_text(value)
 
 
 def _cell(value: Any) -> Any:
     if isinstance(value, numbers.Real | np.bool_):
         return "" if value != value else value
-    text = "" if value is None else str(value)
+    text = "" if value is None else as_text(value)
     # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
     formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return "'" + text if formula else text
+
+
+class _Saved(str):
+    """Text that is in a file too. A prompt or a notebook echoes where it is, not all of it."""
+
+    path: str
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} characters, written to {self.path!r}>"
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
+
+
+def saved(text: str, path: File | None, encoding: str = "utf-8") -> str:
+    """``text``, which is first written to ``path`` if there is one."""
+    if path is None:
+        return text
+    Path(path).write_bytes(text.encode(encoding))
+    kept = _Saved(text)
+    kept.path = os.fspath(path)
+    return kept
 
 
 class Exportable(abc.ABC):
@@ -73,27 +97,48 @@ class Exportable(abc.ABC):
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """A tidy DataFrame. This needs the ``plot`` extra."""
+        """The table as a tidy DataFrame. This needs the ``plot`` extra.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         frame: pd.DataFrame = optional("pandas").DataFrame(self._table())
         return frame
 
     def to_csv(self, path: File | None = None) -> str:
-        """The table of `to_frame` as CSV text, also written to ``path`` if given.
+        """The table of `to_frame` as CSV.
 
-        Text that a spreadsheet would run as a formula gets a leading apostrophe. The file is UTF-8,
-        with a byte-order mark if it is not all ASCII, so that spreadsheets read it rightly.
+        Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Parameters
+        ----------
+        path
+            A file to write too. It is UTF-8, with a byte-order mark if it is not all ASCII, so
+            that spreadsheets read it rightly.
+
+        Returns
+        -------
+        str
+            The whole text. If it was written to a file, a notebook shows only a line about that.
         """
         table, buffer = self._table(), io.StringIO()
         rows = [table, *zip(*table.values(), strict=True)]
         csv.writer(buffer).writerows(map(_cell, row) for row in rows)
         text = buffer.getvalue()
-        if path is not None:
-            Path(path).write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
-        return text
+        return saved(text, path, "ascii" if text.isascii() else "utf-8-sig")
 
     def to_json(self, path: File | None = None) -> str:
-        """Strict JSON text, also written to ``path`` if given. NaN and infinity become null."""
-        text = json.dumps(self._document(), allow_nan=False)
-        if path is not None:
-            Path(path).write_text(text, encoding="ascii")
-        return text
+        """Everything as strict JSON, in which NaN and infinity become null.
+
+        Parameters
+        ----------
+        path
+            A file to write too.
+
+        Returns
+        -------
+        str
+            The whole text. If it was written to a file, a notebook shows only a line about that.
+        """
+        return saved(json.dumps(self._document(), allow_nan=False), path)

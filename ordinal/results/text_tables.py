@@ -1,12 +1,38 @@
 """Rows of text laid out for a terminal or a notebook."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+# A notebook may drop a style sheet, and has its own colours, so styles are inline and faint.
+_WORDS = "text-align:left;min-width:{}ch;overflow-wrap:anywhere"
+_FIGURES = "text-align:right;white-space:nowrap;font-variant-numeric:tabular-nums"
+_MARKED = ' style="font-weight:bold;background:rgba(0,114,178,.14)"'
+
+
+class Words(str):
+    """A heading whose column is flush left, as the first column always is."""
+
+    __slots__ = ()
+
+
+class Marked(list[str]):
+    """A row that stands out in HTML."""
+
+
+def as_text(value: object, form: Callable[[object], str] = str) -> str:
+    """``form(value)``, but with NumPy's numbers as plain numbers, however deep they lie."""
+    text = form(value)
+    if "np." not in text:
+        return text
+    with np.printoptions(legacy="1.25"):
+        return form(value)
 
 
 def one_line(value: object, width: int = 60) -> str:
     """Any name as printable text of at most ``width`` characters. A long one loses its middle."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in as_text(value))
     if len(text) <= width:
         return text
     tail = (width - 3) // 2
@@ -14,26 +40,45 @@ def one_line(value: object, width: int = 60) -> str:
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:
-    """The first row is the header. The first column is flush left, the others flush right."""
+    """The first row is the header. Columns of words are flush left, the others flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(
-            cell.rjust(width) if column else cell.ljust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+            cell.ljust(width) if left else cell.rjust(width)
+            for cell, width, left in zip(row, widths, _flush_left(rows[0]), strict=True)
         ).rstrip()
         for row in rows
     )
 
 
+def _flush_left(header: Sequence[str]) -> list[bool]:
+    return [not column or isinstance(text, Words) for column, text in enumerate(header)]
+
+
+def tags(tag: str, texts: Iterable[str]) -> str:
+    """Each text, escaped, in an HTML element of its own."""
+    return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+
 def html_table(rows: Sequence[Sequence[str]], before: Sequence[str], after: Sequence[str]) -> str:
-    """A table between paragraphs. All text is escaped, and kept from a notebook's MathJax."""
+    """A table between paragraphs. All text is escaped, and kept from a notebook's MathJax.
 
-    def tags(tag: str, texts: Sequence[str]) -> str:
-        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+    Only the headings and the first column wrap. A table that is still too wide scrolls.
+    """
+    left = _flush_left(rows[0])
+    headings = [f"text-align:{'left' if each else 'right'};vertical-align:bottom" for each in left]
+    styles = ["text-align:left;white-space:nowrap" if each else _FIGURES for each in left]
+    styles[0] = _WORDS.format(min(max(len(row[0]) for row in rows), 18))
 
-    body = "".join(f"<tr>{tags('td', row)}</tr>" for row in rows[1:])
+    def cells(tag: str, row: Sequence[str], styles: Sequence[str]) -> str:
+        each = zip(row, styles, strict=True)
+        inside = "".join(f'<{tag} style="{css}">{html.escape(text)}</{tag}>' for text, css in each)
+        return f"<tr{_MARKED * isinstance(row, Marked)}>{inside}</tr>"
+
+    body = "".join(cells("td", row, styles) for row in rows[1:])
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore">{tags("p", before)}<table>'
-        f"<thead><tr>{tags('th', rows[0])}</tr></thead><tbody>{body}</tbody>"
-        f"</table>{tags('p', after)}</div>"
+        f'<div class="tex2jax_ignore mathjax_ignore">{tags("p", before)}'
+        '<div style="overflow-x:auto"><table style="table-layout:auto;margin-left:0">'
+        f"<thead>{cells('th', rows[0], headings)}</thead><tbody>{body}</tbody>"
+        f"</table></div>{tags('p', after)}</div>"
     )

@@ -4,10 +4,12 @@ import pytest
 
 import ordinal
 from ordinal import Normal, plots, select_best, studies
+from tests.results import kinds
 
 NAMES = [r"$\notacommand$ for $5", "_hidden", "long " * 40 + "end"]
 MEMBERS = [Normal(0, 1), Normal(0.3, 1), Normal(1, 1)]
 OF_A_RUN = [plots.allocations, plots.means, plots.stopping, plots.rate_functions]
+OF_A_RUN += [plots.differences, plots.replications]
 
 
 @pytest.fixture(autouse=True)
@@ -37,9 +39,12 @@ def labels(ax):
 @pytest.mark.parametrize("size", ["few", "many"])
 def test_plots_stay_readable(plot, size, request):
     ax = plot(request.getfixturevalue(size))
-    ax.figure.canvas.draw()
+    ax.figure.draw_without_rendering()
     assert len(labels(ax)) < 30
-    assert max(map(len, labels(ax))) < 60
+    assert max(len(line) for label in labels(ax) for line in label.splitlines()) < 40
+    assert len(set(labels(ax))) == len(labels(ax))
+    assert ax.get_legend().get_title().get_text() == ("" if size == "few" else "Not certified")
+    assert size == "few" or not {"chosen", "ruled out"} & set(labels(ax))
     assert ax.get_position().width > 0.4
 
 
@@ -48,6 +53,7 @@ def test_plots_draw_on_the_axes_given(plot, few):
     ax = plt.subplots()[1]
     assert plot(few, ax=ax) is ax
     assert len(plt.get_fignums()) == 1
+    assert list(ax.figure.get_size_inches()) == plt.rcParams["figure.figsize"]
 
 
 def test_allocations_show_the_trajectory_and_the_optimum(few):
@@ -69,6 +75,66 @@ def test_means_show_the_zone_on_the_worse_side_and_keep_an_outlier_away(maximize
         (result.means[result.best], sign * 0.5)
     )
     assert np.ptp(ax.get_xlim()) < 10
+
+
+def drawn(ax, label):
+    (line,) = (line for line in ax.lines if line.get_label() == label)
+    return line.get_xydata().tolist()
+
+
+def test_a_shortlists_zone_starts_at_its_last_place():
+    result = kinds.shortlist()
+    ax = plots.means(result, delta=1)
+    assert drawn(ax, "best so far") == [
+        [result.means[j], i] for i, j in enumerate(result.ranking[:2])
+    ]
+    assert ax.patches[0].get_x() == result.means[result.ranking[1]]
+    assert not plots.means(kinds.none_qualifies()).patches
+
+
+def test_differences_are_gains_whichever_way_is_better():
+    ax = plots.differences(kinds.exact())
+    assert drawn(ax, "chosen") == [[32_000, 0]]
+    assert "mean wages" in ax.get_xlabel() and "36 (baseline)" in labels(ax)
+    assert drawn(plots.differences(kinds.exact(), against=30), "chosen") == [[26_000, 0]]
+    result = kinds.shortlist()
+    gain, ax = result.difference("a", "d"), plots.differences(result)
+    assert drawn(ax, "behind so far")[-1] == [gain.estimate, 3] and gain.estimate < 0
+    assert ax.collections[-1].get_segments()[-1][:, 0].tolist() == [gain.low, gain.high]
+
+
+def test_replications_are_those_spent():
+    ax = plots.replications(kinds.interrupted(14))
+    assert sorted(bar.get_width() for bar in ax.patches) == [0, 4, 10]
+    assert {text.get_text() for text in ax.texts} == {"10 (71.4%)", "4 (28.6%)", "0 (0.0%)"}
+
+
+def test_the_tradeoff_shows_the_limit_and_what_it_costs():
+    result = kinds.exact()
+    ax, waits = plots.tradeoff(result, "wait"), result.limits[0].means
+    assert drawn(ax, "chosen") == [[waits[3], 4000]]
+    assert drawn(ax, "outside a limit") == [[waits[n - 1], 1000 * n] for n in (3, 2, 1)]
+    assert drawn(ax, "limit: at most 2.5")[0][0] == 2.5
+    assert (ax.patches[0].get_x(), ax.patches[0].get_width()) == pytest.approx((2.5, 0.3))
+    assert ax.texts[0].xy == (waits[3], 4000) and "36 (baseline)" in labels(ax)
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda: plots.tradeoff(kinds.shortlist()), "had no limits"),
+        (lambda: plots.tradeoff(kinds.exact(), "wages"), 'There are limits on "wait"'),
+        (lambda: plots.differences(kinds.exact(), against="x"), "no design 'x'"),
+        (lambda: plots.differences(kinds.interrupted(14)), "fewer than two outputs"),
+        (lambda: plots.allocations(kinds.interrupted(14)), "first round"),
+        (lambda: plots.means(kinds.interrupted(0)), "no output yet"),
+        (lambda: plots.means(kinds.exact().trajectory), "not a Trajectory"),
+    ],
+)
+def test_what_cannot_be_drawn_says_why_and_opens_no_figure(draw, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        draw()
+    assert not plt.get_fignums()
 
 
 def test_constants_can_be_drawn_but_a_missing_rule_cannot():

@@ -1,5 +1,6 @@
 import csv
 import json
+import pickle
 import sys
 
 import numpy as np
@@ -27,9 +28,10 @@ def test_the_verdict_comes_first_then_the_table():
     assert lines[0].startswith('Choose "a": it has the lowest mean')
     assert "95% confidence it is the best, or less than 0.2 worse" in lines[1]
     assert "not proved" in lines[1]
-    assert lines[-4].split() == ["design", "replications", "mean", "95%", "interval", "share"]
-    name, count, mean, *_ = lines[-3].split()
-    assert (name, int(count)) == ("a", result.counts[0])
+    assert " ".join(lines[-4].split()) == "design status mean 95% interval replications share"
+    name, status, mean, *_, count, share = lines[-3].split()
+    assert (name, status, int(count)) == ("a", "chosen", result.counts[0])
+    assert share == f"{result.counts[0] / result.total:.1%}"
     assert float(mean) == pytest.approx(result.means[0], abs=0.005)
 
 
@@ -104,6 +106,15 @@ def test_json_is_strict(awkward, tmp_path):
     assert document["samples"][1] == awkward.samples[AWKWARD[1]].tolist()
     assert document["trajectory"] == json.loads(awkward.trajectory.to_json())
     assert document["trajectory"]["statistics"][0] is None
+
+
+@pytest.mark.parametrize("method", ["to_csv", "to_json"])
+def test_text_that_went_to_a_file_is_not_echoed(awkward, method, tmp_path):
+    export, path = getattr(awkward, method), tmp_path / "file"
+    text = export(path)
+    assert isinstance(text, str) and text == export() == path.read_bytes().decode("utf-8-sig")
+    assert repr(text) == f"<{len(text):,} characters, written to {str(path)!r}>"
+    assert type(export()) is type(str(text)) is type(pickle.loads(pickle.dumps(text))) is str
 
 
 def test_without_the_extra(awkward, monkeypatch):

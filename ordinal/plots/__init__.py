@@ -1,0 +1,22 @@
+"""Figures of results and studies. They need the ``plot`` extra.
+
+Each function draws on ``ax``, or on a new figure, and returns the axes. Of many designs, only those
+that bear on the choice are named.
+"""
+
+from ordinal.plots.of_studies import study
+from ordinal.results.figures.by_design import differences, means, replications
+from ordinal.results.figures.by_round import allocations, stopping
+from ordinal.results.figures.limits import tradeoff
+from ordinal.results.figures.tails import rate_functions
+
+__all__ = [
+    "allocations",
+    "differences",
+    "means",
+    "rate_functions",
+    "replications",
+    "stopping",
+    "study",
+    "tradeoff",
+]

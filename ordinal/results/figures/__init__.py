@@ -1,0 +1,1 @@
+"""Pictures of a result. Matplotlib is imported only when one is drawn."""

@@ -1,0 +1,48 @@
+"""A small result of each kind."""
+
+from functools import cache
+
+import pytest
+
+import ordinal
+from ordinal import AtMost, IndifferenceZone, Normal, select_best
+
+QUICK = AtMost("wait", 2.5, tolerance=0.3)
+
+
+def desks(sizes):
+    return {n: lambda rng, n=n: {"wages": 1000 * n, "wait": rng.normal(9 / n, 0.3)} for n in sizes}
+
+
+@cache
+def exact():
+    """Four desks are the fewest that are quick enough, and today there are 36."""
+    question = {"metric": "wages", "constraints": [QUICK], "baseline": 36}
+    return select_best(desks(range(1, 37)), stop=IndifferenceZone(1), rng=7, **question)
+
+
+@cache
+def none_qualifies():
+    question = {"metric": "wages", "constraints": [QUICK]}
+    return select_best(desks([1, 2]), stop=IndifferenceZone(1), rng=1, **question)
+
+
+@cache
+def shortlist():
+    """Paired, uncertified and of one round."""
+    designs = {"a": Normal(0, 1), "b": Normal(5, 2), "c": Normal(5.1, 3), "d": Normal(9, 1)}
+    return select_best(designs, top=2, maximize=True, paired=True, budget=40, rng=1)
+
+
+@cache
+def interrupted(after):
+    left = iter(range(after))
+
+    def model(rng):
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+        return {"y": rng.normal(), "wait": rng.random()}
+
+    with pytest.raises(ordinal.Interrupted) as caught:
+        select_best([model] * 3, metric="y", constraints=[QUICK], baseline=2, budget=99, rng=1)
+    return caught.value.result

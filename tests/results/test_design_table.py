@@ -1,0 +1,95 @@
+import collections
+import re
+
+import numpy as np
+import pytest
+
+from ordinal import Normal, select_best
+from ordinal.results.design_table import table
+from ordinal.results.wording import alike, labels
+from tests.results import kinds
+
+
+def columns(result):
+    return {column[0]: list(column[1:]) for column in zip(*table(result)[0], strict=True)}
+
+
+def test_the_table_keeps_the_baseline_and_the_cheaper_designs_in_view():
+    found = columns(kinds.exact())
+    sizes = [*range(4, 12), 36, 3, 2, 1]
+    assert found["design"] == list(map(str, sizes))
+    assert found["status"] == ["chosen", *["ruled out"] * 8, *["outside a limit"] * 3]
+    assert found["mean wages"] == [f"{n},000" for n in sizes]
+    assert found["gain over baseline"] == [f"{36 - n},000" if n < 36 else "baseline" for n in sizes]
+    assert [cell[0] == "*" for cell in found["wait <= 2.5"]] == [n < 4 for n in sizes]
+    assert len(set(map(len, re.findall(r"\.\d+", " ".join(found["wait <= 2.5"]))))) == 1
+    assert "95% interval" not in found
+    assert table(kinds.exact())[1][1] == "... and 24 more designs, with 240 replications."
+
+
+def test_no_status_claims_more_than_is_known():
+    assert columns(kinds.shortlist())["status"][:2] == ["best so far"] * 2
+    assert columns(kinds.shortlist())["status"][3] == "behind so far"
+    assert columns(kinds.none_qualifies())["status"] == ["outside a limit"] * 2
+    assert columns(kinds.interrupted(14))["status"][2] == "no output yet"
+    assert columns(kinds.interrupted(0))["mean y"] == ["-"] * 3
+
+
+def test_a_notebook_marks_the_choices_and_keeps_intervals_on_one_line():
+    page = kinds.shortlist()._repr_html_()
+    marked = re.findall(r'<tr style="font-weight:bold[^>]*><td[^>]*>(\w)', page)
+    assert tuple(marked) == kinds.shortlist().selected
+    assert len(re.findall(r"white-space:nowrap[^>]*>[-\d.]+ to ", page)) == 4
+
+
+def test_a_long_shortlist_says_that_it_goes_on():
+    result = select_best([Normal(i, 1) for i in range(20)], top=15, budget=200, rng=1)
+    assert str(result).endswith("The choice includes 3 of them.")
+
+
+@pytest.mark.parametrize(
+    ("means", "halves", "texts"),
+    [
+        ([9.981, 1234.56, -0.001], [0.2, 30, 0.5], ["9.98", "1,234.56", "0.00"]),
+        ([1760, 1920.5], [0, 0], ["1,760.0", "1,920.5"]),
+        ([1e6 + 0.001, 1e6 + 0.002], [0, 0], ["1,000,000.001", "1,000,000.002"]),
+        ([0.1 + 0.2, 0.3], [0, 0], ["0.3", "0.3"]),
+        ([2.13e-12, np.nan], [5e-13, np.nan], ["2.13e-12", "-"]),
+        ([0, 0], [0, 0], ["0", "0"]),
+    ],
+)
+def test_a_column_has_one_format(means, halves, texts):
+    means = np.array(means, dtype=float)
+    form = alike(means, np.column_stack([means - halves, means + halves]))
+    assert list(map(form, means)) == texts
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [1, "1", "'1'"],
+        ["a b", "a  b", "a b ", "a b [1]"],
+        ["a\n", "a\\n"],
+        ["x" * 3000 + digit + "x" * 3000 for digit in "123"],
+    ],
+)
+def test_no_two_designs_look_alike(names):
+    found = labels(names, range(len(names)), 30)
+    assert len({" ".join(text.split()) for text in found}) == len(names)
+    assert max(map(len, found)) < 40
+
+
+def test_long_names_keep_what_tells_them_apart():
+    names = [f"The weekday roster with {n} agents in the northern centre" for n in (8, 9)]
+    found = labels([*names, "today"], range(3), 24)
+    assert found == ["... with 8 agents...", "... with 9 agents...", "today"]
+
+
+def test_numpy_numbers_in_names_print_as_numbers():
+    plan = collections.namedtuple("Plan", "size")
+    names = [(np.int64(3), (np.float32(0.1), np.str_("x"))), plan(np.int8(2)), np.float64(0.5)]
+    result = select_best(dict.fromkeys([*names, "np.int64(1)"], Normal(0, 1)), budget=40, rng=1)
+    texts = ["(3, (0.1, 'x'))", "Plan(size=2)", "0.5", "np.int64(1)"]
+    assert set(columns(result)["design"]) == set(texts)
+    assert all(text in result.to_csv() for text in texts)
+    assert repr(np.int64(1)) == "np.int64(1)"  # NumPy's own setting is as it was
