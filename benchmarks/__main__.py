@@ -2,7 +2,18 @@
 
 import argparse
 
-from benchmarks import ablation, goals, limits, pairing, parallel, premises, selection, speed
+from benchmarks import (
+    ablation,
+    analysis,
+    goals,
+    limits,
+    pairing,
+    parallel,
+    premises,
+    selection,
+    speed,
+    tables,
+)
 from benchmarks.harness import Plan
 
 SECTIONS = {
@@ -25,6 +36,8 @@ SECTIONS = {
     "premises": premises.alarms,
     "premises-cost": premises.cost,
     "differences": limits.differences,
+    "analysis": analysis.loop,
+    "tables": tables.reading,
     "solver": speed.solver,
     "driver": speed.driver,
     "scale": speed.scale,

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from functools import cache, partial
 
+import attrs
 import loky
 import numpy as np
 from scipy import stats
@@ -77,24 +78,15 @@ def _broken(problem: Problem, chosen: list[int]) -> bool:
     return bool((means[others] <= means[chosen].max() - slack * problem.delta).any())
 
 
-def _question(problem: Problem, pair: bool) -> dict[str, object]:
-    limits = [
-        (ordinal.AtLeast if each.at_least else ordinal.AtMost)(
-            each.field, each.limit, tolerance=each.tolerance
-        )
-        for each in problem.limits
-    ]
-    metric = "cost" if limits else None
-    return {"paired": pair, "top": problem.top, "constraints": limits, "metric": metric}
-
-
 def _by_hand(case: str, seed: int, run: int) -> tuple[bool, bool, int, int]:
     problem, pair, first = _cases()[case]
     counts, turns = dict.fromkeys(range(len(problem.means)), first), 0
     while True:
         data = {j: _draw(problem, j, n, [seed, run, 0 if pair else j]) for j, n in counts.items()}
         with warnings.catch_warnings(action="ignore", category=ordinal.ReliabilityWarning):
-            result = ordinal.analyze(data, delta=problem.delta, **_question(problem, pair))
+            result = ordinal.analyze(
+                data, delta=problem.delta, **problem.question | {"paired": pair}
+            )
         if not (more := result.next_replications()) or turns == _MOST_TURNS:
             wrong = result.certified and _broken(problem, list(result.selected))
             return wrong, result.certified, turns, result.total
@@ -105,7 +97,7 @@ def _automatic(case: str, seed: int, run: int) -> int:
     problem, pair, first = _cases()[case]
     options = {"stop": ordinal.IndifferenceZone(problem.delta), "initial": first, "verify": False}
     with warnings.catch_warnings(action="ignore", category=ordinal.ReliabilityWarning):
-        return problem.select(rng=seed + run, **options, **_question(problem, pair)).total
+        return attrs.evolve(problem, paired=pair).select(rng=seed + run, **options).total
 
 
 def loop(plan: Plan) -> None:

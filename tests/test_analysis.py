@@ -196,7 +196,7 @@ def test_runs_and_their_checkpoints_say_what_to_run_next(tmp_path):
     options = {"stop": IndifferenceZone(0.05), "checkpoint": tmp_path / "run.db", "rng": 1}
     result = ordinal.select_best(three(), budget=40, **options)
     assert result.next_replications() == ordinal.load(tmp_path / "run.db").next_replications() != {}
-    begun = ordinal.Experiment("a b".split(), budget=50)
+    begun = ordinal.Experiment(["a", "b"], budget=50)
     begun.tell("a", [1, 2, 4])
     assert begun.result().next_replications() == {"a": 7, "b": 10}
 

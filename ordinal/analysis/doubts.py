@@ -123,7 +123,7 @@ def _correlation(runs: Replications, result: Result) -> float | None:
             x, y = x[ours], y[theirs]
         both = [_ranks(repeats.excerpt(each)) for each in (x[: len(y)], y[: len(x)])]
         if len(both[0]) >= _LEAST_SHARED and all(map(_telling, both)):
-            found.append(np.arctanh(np.clip(np.corrcoef(*both)[0, 1], -0.99, 0.99)))
+            found.append(np.arctanh(np.clip(np.corrcoef(both[0], both[1])[0, 1], -0.99, 0.99)))
             weights.append(len(both[0]) - 3)
     if not found:
         return None

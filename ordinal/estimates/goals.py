@@ -82,6 +82,9 @@ class Goal:
         ways = leads.argmax(axis=0) if full else 1 + leads[1:].argmax(axis=0)
         parts = [rivalry.take(np.tile(ways == 0, self.top))] if full else []
         parts += [sides.take(ways == way) for way, sides in enumerate(outside, 1)]
+        # A design that deserves a place could be ruled out by luck in any of the ways.
+        routes = max(sum(not field.exact for field in fields[not full :]), 1)
+        parts = [sides._replace(chances=sides.chances * routes) for sides in parts]
         for limit, field in limited:
             inside = field.against(chosen, limit.beyond(1), 0)
             parts.append(
