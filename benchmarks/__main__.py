@@ -51,13 +51,14 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"all, or some of: {', '.join(SECTIONS)}")
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that all runs")
     parser.add_argument("--seed", type=int, default=2004, help="tune on another than the default")
-    parser.add_argument("--workers", type=int, default=-1)
+    parser.add_argument("--workers", type=int, default=-1, help="0 runs in this process")
+    parser.add_argument("--part", type=float, default=1, help="of the usual number of runs")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section is called {', '.join(unknown)}; see --help")
     for name in options.sections or SECTIONS:
         print(f"\n## {name}\n\n{SECTIONS[name].__doc__}")
-        SECTIONS[name](Plan(options.seed, options.workers, options.quick))
+        SECTIONS[name](Plan(options.seed, options.workers or None, options.quick, options.part))
 
 
 if __name__ == "__main__":

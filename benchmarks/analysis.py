@@ -107,7 +107,7 @@ def loop(plan: Plan) -> None:
         *("problem", "paired", "first", "runs", "wrong, % (95% interval)", "uncertified"),
         *("turns: median, 95%, most", "replications", "÷ select_best"),
     )
-    pool = loky.get_reusable_executor(None if plan.workers == -1 else plan.workers)
+    pool = loky.get_reusable_executor(None if plan.workers == -1 else plan.workers or 1)
     for case, (problem, pair, first) in _cases().items():
         size = plan.runs(500 if len(problem.means) < 10 else 250, problem)
         seed = plan.seed_for(case)

@@ -14,11 +14,12 @@ from ordinal.studies import compare
 @attrs.frozen
 class Plan:
     seed: int
-    workers: int
+    workers: int | None
     quick: bool
+    part: float = 1
 
     def runs(self, full: int, problem: Problem) -> int:
-        runs = full // 4 if len(problem.means) >= 50 else full
+        runs = round(self.part * full / (4 if len(problem.means) >= 50 else 1))
         return max(min(runs // 200, 20), 4) if self.quick else runs
 
     def seed_for(self, name: str) -> int:
