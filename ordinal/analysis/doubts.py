@@ -78,6 +78,8 @@ def _starts_again(values: Floats) -> bool:
 
     This shows in far fewer outputs than a copy from anywhere does.
     """
+    if len(values) < 6:
+        return False
     again = (values[1:-2] == values[0]) & (values[2:-1] == values[1]) & (values[3:] == values[2])
     for start in (np.flatnonzero(again)[:_MOST_RESTARTS] + 1).tolist():
         later = values[start : 2 * start]

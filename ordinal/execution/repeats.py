@@ -47,7 +47,7 @@ class Held:
     """A run's replications, up to the first gap in each design."""
 
     def __init__(self, rounds: Rounds) -> None:
-        self._ledger = rounds.ledger
+        self._ledger, self._limited = rounds.ledger, rounds.settings.labels
         self._counts = self._ledger.held.copy()
         for span in reversed(list(self._ledger.missing(rounds.targets))):
             self._counts[span.design] = span.start
@@ -100,7 +100,9 @@ class Held:
             for field, now in _columns(batch).items():
                 if field in held and field not in found:
                     difference = _compare(batch, field, held[field], now)
-                    if difference and not _is_label(difference, held[field], batches):
+                    if difference and (
+                        field in self._limited or not _is_label(difference, held[field], batches)
+                    ):
                         found[field] = difference
         return sorted(found.values(), key=lambda each: each.field is not None)
 

@@ -171,6 +171,7 @@ class Supervisor:
         design, start, stop = fault.span
         name = self._rounds.settings.names[design]
         block = f", block=({start}, {stop})" if self._models.samplers[design].block else ""
+        block = ", paired=True" if self._models.paired else block
         message = (
             f"Replication {fault.replication} of design {name!r} failed: "
             f"{fault.message.rstrip('.')}.\nTo run it alone: ordinal.replay(samplers, {name!r}, "

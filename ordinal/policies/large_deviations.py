@@ -15,6 +15,7 @@ from ordinal.policies.classic import Equal
 from ordinal.stopping.base import Assessment
 
 _FIRST_STAGE = 0.15  # the part of a budget that is spread equally
+_MOST_IN_FIRST_STAGE = 1000  # replications of one design, so that large runs reach the optimum
 # The weight of log n, which brings neglected designs back: at the end of the budget, more at its
 # start, and more again for each e-fold of close rivals.
 _REVISIT = (0.25, 0.5, 1.2)
@@ -66,7 +67,8 @@ class LargeDeviations:
         live = np.bincount(comparisons.designs[:, comparisons.open].ravel(), None, len(counts)) > 0
         held = self.floor * (counts.sum() + size)
         if self.top_up and assessment is None and estimates.budget:
-            held = max(held, _FIRST_STAGE * estimates.budget)
+            stage = min(_FIRST_STAGE * estimates.budget, _MOST_IN_FIRST_STAGE * len(counts))
+            held = max(held, stage)
         least = np.maximum(held / len(counts) - counts, 0) * live
         if least.sum() >= size:
             return np.asarray(least / size)

@@ -85,6 +85,8 @@ def _crosscheck(run: Callable[..., Any], answers: list[Any], seed: int, took: fl
 
 
 def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(_same, one, other))
     try:
         return np.allclose(one, other, rtol=1e-4, atol=1e-9, equal_nan=True)
     except (TypeError, ValueError):  # answers that are not arrays of numbers

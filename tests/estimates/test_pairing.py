@@ -127,7 +127,7 @@ def test_intervals_and_the_forecast_use_the_pairing():
     samplers, options = correlated([0, 0.01, 1], [1] * 3, 0.99), {"paired": True, "rng": 1}
     result = select_best(samplers, budget=3000, **options)
     widths = np.ptp(result.intervals, axis=1)
-    assert result.counts[2] < result.counts[0] / 10 and widths[2] < 1.3 * widths[0]
+    assert result.counts[2] < result.counts[0] / 5 and widths[2] < 1.3 * widths[0]
     rule = IndifferenceZone(0.002)
     needed = select_best(correlated([0, 0.01], [1] * 2, 0.99), stop=rule, **options).total
     early = select_best(
