@@ -1,9 +1,6 @@
 """Speed and memory in one process. Run these on an idle machine."""
 
-import subprocess
-import sys
 import time
-import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -75,7 +72,9 @@ def solver(plan: Plan) -> None:
     )
 
 
-def _beside_bare_loop(models: list[ordinal.SimPyModel], budget: int) -> tuple[float, float]:
+def _beside_bare_loop(
+    models: list[ordinal.SimPyModel], budget: int, paired: bool
+) -> tuple[float, float]:
     """The times of a run and of a loop over its replications. They take turns round by round."""
     done, bare = np.zeros(len(models), dtype=int), 0.0
 
@@ -84,11 +83,11 @@ def _beside_bare_loop(models: list[ordinal.SimPyModel], budget: int) -> tuple[fl
         began = time.perf_counter()
         for design, model in enumerate(models):
             for number in range(done[design], result.counts[design]):
-                model(streams.generator(1, design, number))
+                model(streams.generator(1, 0 if paired else design, number))
         done, bare = result.counts, bare + time.perf_counter() - began
 
     began = time.perf_counter()
-    ordinal.select_best(models, budget=budget, rng=1, callback=loop)
+    ordinal.select_best(models, budget=budget, rng=1, paired=paired, callback=loop)
     return time.perf_counter() - began - bare, bare
 
 
@@ -98,8 +97,10 @@ def driver(plan: Plan) -> None:
     repeats, shrink = (1, 10) if plan.quick else (9, 1)
     models, budget = queues(0.002), 2000 // shrink
     ordinal.select_best(models, budget=150)  # SciPy's import is not the run's time
-    ours, theirs = np.mean([_beside_bare_loop(models, budget) for _ in range(repeats)], axis=0)
-    _compared(f"SimPy, 10 designs, budget {budget:,}", ours, "a bare loop", theirs)
+    for label, paired in (("", False), (", paired", True)):
+        taken = [_beside_bare_loop(models, budget, paired) for _ in range(min(repeats, 4))]
+        ours, theirs = np.mean(taken, axis=0)
+        _compared(f"SimPy, 10 designs, budget {budget:,}{label}", ours, "a bare loop", theirs)
 
     problem, rng = REFERENCE["normal_spaced"], np.random.default_rng(1)
     peer = partial(sim_tools_solve, lambda design: rng.normal(100 + design, 6), 10)
@@ -117,36 +118,3 @@ def driver(plan: Plan) -> None:
     _compared(f"normal_spaced, budget {10 * budget:,}", ours, f"budget {budget:,}", theirs)
     (seeding,) = seconds(lambda: [streams.seed_globals(1, 0, k) for k in range(1000)], repeats=9)
     print(f"\nSeeding the global generators takes {1000 * seeding:.0f} µs a replication.")
-
-
-_MANY_DESIGNS = """
-import sys, time, ordinal
-d = int(sys.argv[1])
-designs = [ordinal.Normal(10 * i / d, 3) for i in range(d)]
-began = time.perf_counter()
-ordinal.select_best(designs, budget=100 * d, rng=1)
-peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
-print(time.perf_counter() - began, peak.split()[1])
-"""
-
-
-def scale(plan: Plan) -> None:
-    """Many designs, each run in a process of its own (Linux only), and a large budget."""
-    header("designs", "budget", "time", "a design", "peak resident memory")
-    for d in (100, 300) if plan.quick else (1000, 3000, 10_000):
-        output = subprocess.check_output([sys.executable, "-c", _MANY_DESIGNS, str(d)])
-        taken, peak = map(float, output.split())
-        row(
-            f"{d:,}",
-            f"{100 * d:,}",
-            f"{taken:.2f} s",
-            f"{1000 * taken / d:.2f} ms",
-            f"{peak / 1024:.0f} MiB",
-        )
-    budget = 10**6 if plan.quick else 10**7
-    tracemalloc.start()
-    REFERENCE["normal_spaced"].select(budget=budget, rng=1)
-    each = tracemalloc.get_traced_memory()[1] / budget
-    tracemalloc.stop()
-    print(f"\nAt a budget of {budget:,}, tracemalloc's peak is {each:.1f} bytes a replication.")
-    print("The outputs alone take 8.")

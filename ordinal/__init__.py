@@ -1,6 +1,7 @@
 """Find the best of several simulated designs in few replications."""
 
 from ordinal import plots, studies
+from ordinal._version import __version__ as __version__
 from ordinal.analysis import analyze
 from ordinal.errors import CheckpointError, Interrupted, ReliabilityWarning, SamplerError
 from ordinal.estimates.comparisons import Comparisons
@@ -8,6 +9,7 @@ from ordinal.estimates.limits import AtLeast, AtMost
 from ordinal.estimates.snapshot import Estimates
 from ordinal.experiment import Experiment
 from ordinal.models.checks import check_samplers
+from ordinal.models.grids import grid
 from ordinal.models.replay import replay
 from ordinal.models.samplers import seeded, vectorized
 from ordinal.models.simpy_model import SimPyModel
@@ -61,6 +63,7 @@ __all__ = [
     "check_samplers",
     "false_selection_bound",
     "false_selection_rate",
+    "grid",
     "load",
     "optimal_allocation",
     "pair_rates",

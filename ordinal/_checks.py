@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ordinal._types import Floats
 
-MOST_DESIGNS = 1_000_000
+MOST_DESIGNS = 2_000_000
 
 
 def by(check: Callable[[str, Any], Any]) -> Callable[[Any, Any, Any], None]:

@@ -2,7 +2,6 @@
 
 import argparse
 import glob
-import importlib.metadata
 import io
 import os
 import re
@@ -13,6 +12,7 @@ from collections.abc import Sequence
 import attrs
 
 from ordinal import plots
+from ordinal._version import __version__
 from ordinal.analysis import analyze
 from ordinal.errors import ReliabilityWarning
 from ordinal.estimates.limits import AtLeast, AtMost, Limit
@@ -29,7 +29,7 @@ _ANALYZE = """\
 """
 _SHOW = """\
   ordinal show run.db
-  ordinal show run.db --plot means.png
+  ordinal show run.db --plot means.png --report run.html
 """
 _EXITS = """
 The exit code is 0 for an answer, certified or not, and 2 for a call or a file
@@ -62,6 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         text = _text(result, options)
         if options.plot:
             _plot(result, options.plot)
+        if options.report:
+            result.to_html(options.report)
         print(text, flush=True)
     except BrokenPipeError:  # the reader has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -81,7 +83,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog=f"examples:\n{_ANALYZE}{_SHOW}{_EXITS}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action="version", version=f"ordinal {_version()}")
+    parser.add_argument("--version", action="version", version=f"ordinal {__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
 
     def command(name: str, job: str, examples: str) -> argparse.ArgumentParser:
@@ -105,13 +107,6 @@ def _parser() -> argparse.ArgumentParser:
     show.add_argument("checkpoint", metavar="FILE", help="the run's checkpoint")
     _add_output(show)
     return parser
-
-
-def _version() -> str:
-    try:
-        return importlib.metadata.version("ordinal-optimization")
-    except importlib.metadata.PackageNotFoundError:
-        return "(not installed)"
 
 
 def _add_question(parser: argparse.ArgumentParser) -> None:
@@ -166,6 +161,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
         help="print only what to run next, or the best use of N more replications",
     )
     group.add_argument("--plot", metavar="FILE", help="draw the means in a png, svg or pdf file")
+    group.add_argument("--report", metavar="FILE", help="write a web page for a manager")
 
 
 def _analyze(options: argparse.Namespace) -> Result:

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ordinal._types import Name
 
@@ -30,11 +30,24 @@ class SamplerError(RuntimeError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM ended the run. ``result`` holds all that was gathered."""
+    """Ctrl-C, SIGTERM or an interrupt of the notebook's kernel ended the run.
+
+    Attributes
+    ----------
+    result
+        All that was gathered.
+    last_result
+        On the class: the ``result`` of the latest interrupted run, for when nothing caught it.
+    """
+
+    last_result: "ClassVar[Result | None]" = None
 
     def __init__(self, result: "Result") -> None:
-        super().__init__(f"Stopped after {result.total:,} replications, which are in .result.")
-        self.result = result
+        super().__init__(
+            f"Stopped after {result.total:,} replications, which are in .result. At a prompt or in "
+            "a notebook, get them with: result = ordinal.Interrupted.last_result"
+        )
+        self.result = Interrupted.last_result = result
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.result,)

@@ -2,7 +2,7 @@
 
 import contextlib
 import weakref
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
 from ordinal import _checks
@@ -10,14 +10,14 @@ from ordinal._types import Name, Seed
 from ordinal.estimates.limits import Limit
 from ordinal.loop.ledger import Batch
 from ordinal.loop.settings import Settings
-from ordinal.models.metrics import Metric, OutputError, checked_metric
+from ordinal.models.metrics import Metric, OutputError, Reading, checked_metric
 from ordinal.models.premises import Premises
 from ordinal.models.told import read_told
 from ordinal.policies.base import Policy
 from ordinal.results.assembly import conclude
 from ordinal.results.export import File
 from ordinal.results.result import Result
-from ordinal.results.wording import listed
+from ordinal.results.wording import index_of
 from ordinal.stopping.base import StoppingRule
 from ordinal.storage.checkpoint import opened
 
@@ -54,7 +54,8 @@ class Experiment:
         checkpoint: File | None = None,
         verify: bool = True,
     ) -> None:
-        settings, self._metric = Settings.among(locals()), checked_metric(metric)
+        settings = Settings.among(locals())
+        self._reading = Reading(checked_metric(metric), settings.limited, settings.names)
         verify = _checks.flag("verify", verify)
         self._designs = {name: design for design, name in enumerate(settings.names)}
         self._closed, self._warned = False, False
@@ -85,13 +86,10 @@ class Experiment:
         """
         if self._closed:
             raise ValueError("This experiment is closed. Make a new one on the same checkpoint.")
-        if name not in self._designs:
-            raise ValueError(
-                f"There is no design {name!r}. There are {listed(list(self._designs))}."
-            )
-        design, rounds = self._designs[name], self._rounds
+        rounds, known = self._rounds, isinstance(name, Hashable) and name in self._designs
+        design = self._designs[name] if known else index_of(rounds.settings.names, name)
         try:
-            outputs, extras = read_told(values, self._metric, rounds.settings.limited)
+            outputs, extras = read_told(values, *self._reading.of(design))
             if outside := rounds.settings.out_of_bounds(outputs):
                 raise OutputError(outside[1])
         except OutputError as error:

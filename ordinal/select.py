@@ -11,7 +11,7 @@ from ordinal.estimates.limits import Limit
 from ordinal.execution.choose import choose_runner
 from ordinal.execution.supervisor import Supervisor
 from ordinal.loop.settings import Settings
-from ordinal.models.metrics import Metric, checked_metric
+from ordinal.models.metrics import Metric, Reading, checked_metric
 from ordinal.models.premises import Premises
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Samplers, adapt
@@ -28,6 +28,7 @@ def select_best(
     *,
     budget: float | None = None,
     stop: StoppingRule | None = None,
+    time_limit: float | None = None,
     maximize: bool = False,
     paired: bool = False,
     top: int = 1,
@@ -58,6 +59,8 @@ def select_best(
         `Normal`, or a SciPy distribution.
     budget, stop
         The most replications to run, and a rule such as `IndifferenceZone`. Give one or both.
+    time_limit
+        Seconds after which no replication is begun. It may stand alone, or beside those two.
     maximize
         Whether the largest mean is best, not the smallest.
     paired
@@ -79,7 +82,8 @@ def select_best(
         A round adds at most ``growth`` times the replications so far, but at least ``min_round``.
         Raise ``min_round`` to keep many workers busy.
     metric
-        For outputs with fields: the objective's key, or a function of the output.
+        For outputs with fields: the objective's key, or a function of the output. A function
+        that needs a second argument is given the design's name too.
     workers, executor
         Run in this many local processes (-1 for all cores), or on a `concurrent.futures.Executor`
         or a Dask client. The result is the same, bit for bit, as in this process.
@@ -90,22 +94,43 @@ def select_best(
     checkpoint
         A file that stores the run as it goes, and from which the same call resumes.
     verify
-        Whether a few replications may be run again, to catch a model that has changed since the
-        checkpoint, or to see why outputs repeat or never vary.
+        Whether a few replications may be run again: to catch a model that has changed since the
+        checkpoint or that differs in the workers, or to see why outputs repeat or never vary.
     progress
         Whether to show a progress bar. The default is to do so on a terminal or in a notebook.
     callback
         Called with the `Result` so far after each round. Returning True ends the run.
 
+    Returns
+    -------
+    Result
+        Print it for the verdict.
+
     Raises
     ------
     SamplerError, Interrupted
-        If a replication fails, and on Ctrl-C. These, and any other exception that ends a run under
+        If a replication fails, and on Ctrl-C or SIGTERM. These, and any other exception that ends a run under
         way, carry all that was gathered as ``.result``.
 
     References
     ----------
     P. Glynn and S. Juneja (2004), A large deviations perspective on ordinal optimization.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> def wait(rng, desks):
+    ...     return rng.exponential(12 / desks)
+    >>> plans = ordinal.grid(wait, desks=[2, 3, 4])
+    >>> result = ordinal.select_best(
+    ...     plans,
+    ...     metric=lambda wait, plan: wait + 1.5 * plan["desks"],
+    ...     stop=ordinal.IndifferenceZone(delta=0.25),
+    ...     paired=True,
+    ...     rng=1,
+    ... )
+    >>> result.best, result.certified
+    (desks=3, True)
     """
     names, adapted = adapt(samplers)
     if on_failure not in ("raise", "skip"):
@@ -115,9 +140,9 @@ def select_best(
     verify = _checks.flag("verify", verify)
     settings = Settings.among(locals())
     with opened(settings, rng, checked_metric(metric), checkpoint, "select_best") as rounds:
-        models = Models(
-            adapted, rounds.seed, metric, on_failure == "skip", paired, settings.limited
-        )
+        reading = Reading(metric, settings.limited, names)
+        models = Models(adapted, rounds.seed, reading, on_failure == "skip", paired)
+        models.check_seeds(settings.initial, rounds.inherited)
         runner = choose_runner(models, workers, executor, timeout, checkpoint is not None)
         premises = Premises(rounds, models, verify, copied=(workers or executor) is not None)
         with Supervisor(rounds, models, runner, progress) as supervisor:

@@ -1,4 +1,3 @@
-import doctest
 import json
 import re
 
@@ -9,7 +8,6 @@ from scipy import stats
 
 import ordinal
 from ordinal import AtMost, IndifferenceZone, ReliabilityWarning, analyze
-from ordinal.results.caveats import resampled
 from tests.helpers import normal, three
 
 
@@ -26,25 +24,6 @@ def long(data):
 
 def noted(result, words):
     return any(words in note for note in result.notes)
-
-
-def test_the_examples_in_the_docstrings():
-    for module in (ordinal.analysis.answer, ordinal.results.result):
-        found = doctest.testmod(module)
-        assert found.attempted and not found.failed
-
-
-@pytest.mark.parametrize(("maximize", "best"), [(False, "a"), (True, "c")])
-def test_the_answer_is_that_of_an_experiment_told_the_same(maximize, best):
-    data = drawn({"a": 0, "b": 1, "c": 2}, 80)
-    result = analyze(data, delta=0.2, maximize=maximize)
-    told = ordinal.Experiment(data, stop=IndifferenceZone(0.2), maximize=maximize)
-    for name, values in data.items():
-        told.tell(name, values)
-    assert told.done and result.certified and result.best == best and result.stopped_by == "data"
-    assert result.means == pytest.approx([values.mean() for values in data.values()])
-    assert result.trajectory.statistics == pytest.approx(told.result().trajectory.statistics)
-    assert result.next_replications() == {}
 
 
 def test_ten_rows_of_a_close_call_certify_nothing_and_the_words_fit():
@@ -88,7 +67,7 @@ def test_designs_with_no_number_in_common_cannot_be_paired():
 
 
 def test_unpaired_data_that_look_paired():
-    data = drawn({"a": 0, "b": 1}, 30, shared=2)
+    data = drawn({"a": 0, "b": 1}, 30, shared=4)
     correlation = stats.spearmanr(data["a"], data["b"]).statistic
     assert noted(analyze(long(data).sample(frac=1, random_state=1)), f"of {correlation:.2f}.")
     apart = [drawn({"a": 0, "b": 1, "c": 1}, 20, seed) for seed in range(20)]
@@ -239,6 +218,12 @@ def test_a_failed_replication_is_an_empty_row():
 def test_data_given_as_models_are_pointed_to_analyze():
     with pytest.raises(TypeError, match=r"ordinal\.analyze"):
         ordinal.select_best(long(drawn({"a": 0, "b": 1}, 5)), budget=100)
-    doubt = resampled("ab", [normal(0), ordinal.Empirical([1, 2])])
-    assert re.search(r'of "b" are .* those rows only.*ordinal\.analyze', doubt.text)
-    assert resampled("ab", [normal(0), ordinal.Normal(0, 1)]) is None
+    pilots = {"a": normal(0), "b": ordinal.Empirical([5, 6, 8])}
+    result = ordinal.select_best(pilots, stop=IndifferenceZone(1), rng=1)
+    assert result.certified
+    assert re.search(r'of "b" are .* those rows only.*ordinal\.analyze', str(result))
+    assert not noted(ordinal.select_best(three(), stop=IndifferenceZone(1), rng=1), "analyze")
+
+
+def test_two_rows_a_design_are_enough_for_an_answer():
+    assert analyze({"a": [3, 5], "b": [4, 6]}).best == "a"

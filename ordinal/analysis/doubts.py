@@ -60,7 +60,7 @@ def faults(runs: Replications, settings: Settings, gaps: int) -> Iterator[Doubt]
             "seeds again. Remove the copies, and give each replication its own seed.",
             fatal=True,
         )
-    if getattr(settings.stop, "bounds", None) and (runs.left_out or gaps):
+    if settings.bounds and (runs.left_out or gaps):
         yield Doubt(
             "skipped",
             "Nothing is proved while replications are missing, as they may be the best or the "

@@ -76,6 +76,11 @@ class Comparisons:
         known = self.paired & (alone > 0)
         return np.where(known, self.variances.sum(axis=0) / np.where(known, alone, 1), 1)
 
+    @property
+    def unpaired_noise(self) -> Floats:
+        """`noise` of the objective, were the outputs taken as independent."""
+        return np.asarray(self._fields[0].variances[self.designs] / self.counts)
+
     def __len__(self) -> int:
         return len(self.gaps)
 

@@ -9,8 +9,7 @@ from ordinal._types import Flags, Floats
 from ordinal.theory.point_masses import Atoms, compress
 
 _MOST_ATOMS = 256  # a design's outputs are compressed when they take more points than this
-_ONES = np.ones(_MOST_ATOMS)
-_AT_ONCE = 1 << 16  # designs
+_ONES = [np.ones(size) for size in range(_MOST_ATOMS + 1)]
 ROUNDING = 1e-15  # a spread of this part of the mean is no variation
 
 
@@ -40,28 +39,30 @@ class Summary:
     def points(self, design: int) -> tuple[Floats, Floats]:
         """Values and weights with nearly the log-MGF of the design's outputs."""
         values = self._values[design]
-        return values, self._weights.get(design, _ONES[: len(values)])
+        return values, self._weights[design] if design in self._weights else _ONES[len(values)]
 
-    def absorb(self, outputs: Mapping[int, Floats], failures: bool = True) -> None:
-        """Take the next outputs of some designs. A shallow copy made before stays as it was."""
+    def detach(self) -> None:
+        """Let a shallow copy made before now stay as it is."""
         for name in ("counts", "rows", "_moments", "_values", "_weights"):
             setattr(self, name, copy.copy(getattr(self, name)))
         self._name_moments()
+
+    def absorb(self, outputs: Mapping[int, Floats], failures: bool = True) -> None:
+        """Take the next outputs of some designs."""
         if self.rows is not None:
             for design, fresh in outputs.items():
                 self.rows[design] = _joined(self.rows[design], fresh)
         if failures:
             outputs = {design: fresh[~np.isnan(fresh)] for design, fresh in outputs.items()}
-        designs = [design for design, fresh in outputs.items() if len(fresh)]
-        for start in range(0, len(designs), _AT_ONCE):
-            some = designs[start : start + _AT_ONCE]
-            self._fold(some, [outputs[design] for design in some])
+        if designs := [design for design, fresh in outputs.items() if len(fresh)]:
+            self._fold(designs, [outputs[design] for design in designs])
 
     def _fold(self, designs: list[int], outputs: list[Floats]) -> None:
         rows, flat = np.array(designs), np.concatenate(outputs)
         self.counts[rows] += [len(fresh) for fresh in outputs]
         self._sums[rows] += [np.add.reduce(fresh) for fresh in outputs]
         self.binary = self.binary and bool(((flat == 0) | (np.abs(flat) == 1)).all())
+        values_of, weights_of = [], []
         for design, fresh in zip(designs, outputs, strict=True):
             values = _joined(self._values[design], fresh)
             if len(values) > _MOST_ATOMS or design in self._weights:
@@ -69,8 +70,11 @@ class Summary:
                 if len(values) > _MOST_ATOMS:
                     values, weights = compress(values, weights)
                 self._weights[design] = weights
+            else:
+                weights = _ONES[len(values)]
             self._values[design] = values
-        values_of, weights_of = zip(*map(self.points, designs), strict=True)
+            values_of.append(values)
+            weights_of.append(weights)
         atoms = Atoms(values_of, weights_of, self._sums[rows] / self.counts[rows])
         self._moments[1:, rows] = atoms.means, atoms.variances, *atoms.shape()
 

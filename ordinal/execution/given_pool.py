@@ -40,17 +40,17 @@ class ExecutorPool:
         workers = getattr(self._executor, "_max_workers", None)
         return (workers, 2 * workers) if workers else (os.cpu_count() or 1, _UNKNOWN_DEPTH)
 
-    def submit(self, span: Span) -> Future[Any]:
+    def submit(self, spans: Sequence[Span]) -> Future[Any]:
         if self.in_process:  # NumPy's error settings are in the context
-            return self._executor.submit(contextvars.copy_context().run, self._run_here, span)
+            return self._executor.submit(contextvars.copy_context().run, self._run_here, spans)
         send = self._wanted > 0 or len(self._packed) < _SMALL
         self._wanted = max(self._wanted - 1, 0)
         # The token keeps an executor that merges identical calls from answering from memory.
-        call = partial(_work, uuid.uuid4().hex, self._key, span, self._packed if send else None)
+        call = partial(_work, uuid.uuid4().hex, self._key, spans, self._packed if send else None)
         return self._executor.submit(call)
 
-    def _run_here(self, span: Span) -> shipping.Reply:
-        return shipping.Reply(self._models.run(span, shipping.PATIENCE, True))
+    def _run_here(self, spans: Sequence[Span]) -> shipping.Reply:
+        return shipping.Reply(shipping.run_some(self._models, spans, in_thread=True))
 
     def collect(self, task: Future[Any]) -> shipping.Reply | Lost | None:
         error = task.exception()
@@ -71,5 +71,7 @@ class ExecutorPool:
         shipping.uninstall(self._key)  # in case the executor works in this process
 
 
-def _work(token: str, key: str, span: Span, packed: bytes | None) -> shipping.Reply | None:
-    return shipping.work(key, span, packed)
+def _work(
+    token: str, key: str, spans: Sequence[Span], packed: bytes | None
+) -> shipping.Reply | None:
+    return shipping.work(key, spans, packed)

@@ -29,10 +29,10 @@ class LocalPool:
     def size(self) -> tuple[int, int]:
         return self._size, self._size
 
-    def submit(self, span: Span) -> Future[Any]:
+    def submit(self, spans: Sequence[Span]) -> Future[Any]:
         assert self._crew is not None
         worker = self._crew.take()
-        task = worker.submit(shipping.work, self._crew.key, span, None)
+        task = worker.submit(shipping.work, self._crew.key, spans, None)
         self._busy[task] = worker
         return task
 

@@ -34,6 +34,14 @@ class Progress:
             rule = "" if math.isnan(statistic) else f", rule at {min(statistic, 1):.0%}"
             self._bar.set_postfix_str(f"leader {one_line(leader, 24)}{rule}", refresh=False)
 
+    def complete(self) -> None:
+        """A run that ended well before its budget did is still finished."""
+        if self._bar is not None:
+            self._bar.total = self._bar.n
+            if widgets := getattr(self._bar, "container", None):
+                widgets.children[1].max = max(self._bar.n, 1)
+            self._bar.refresh()
+
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()

@@ -12,6 +12,7 @@ from ordinal._types import Floats
 from ordinal.loop.ledger import Batch, Span
 from ordinal.loop.rounds import Rounds
 
+_MOST_DESIGNS = 1000
 SET_ORDER = (
     "A model that loops over a set of strings takes them in another order in each process: sort "
     "the set, or set PYTHONHASHSEED=0 before Python starts."
@@ -49,11 +50,14 @@ class Held:
     def __init__(self, rounds: Rounds) -> None:
         self._ledger, self._limited = rounds.ledger, rounds.settings.labels
         self._counts = self._ledger.held.copy()
-        for span in reversed(list(self._ledger.missing(rounds.targets))):
-            self._counts[span.design] = span.start
+        if self._ledger.has_fresh:
+            for span in reversed(list(self._ledger.missing(rounds.targets))):
+                self._counts[span.design] = span.start
+        self._order = np.argsort(-self._counts, kind="stable")[:_MOST_DESIGNS]
+        blocks = self._ledger.blocks
         self._blocks: dict[int, list[Span]] = defaultdict(list)
-        for span in sorted(self._ledger.blocks):
-            self._blocks[span.design].append(span)
+        for block in sorted(blocks[np.isin(blocks[:, 0], self._order)].tolist()):
+            self._blocks[block[0]].append(Span(*block))
         self._batches: dict[int, Batch] = {}
 
     def _batch(self, design: int) -> Batch:
@@ -66,7 +70,7 @@ class Held:
 
         A design has ``plain`` of them, or ``tied(its count)`` if its outputs often tie.
         """
-        order = np.argsort(-self._counts, kind="stable").tolist()
+        order = self._order.tolist()
         turns = itertools.zip_longest(*(self._spans(design, plain, tied) for design in order))
         return (span for turn in turns for span in turn if span is not None)
 

@@ -19,6 +19,8 @@ Deliver: TypeAlias = Callable[[Batch], None]
 _POLL = 0.1  # seconds between reports of progress, and between looks for an overdue task
 _CHUNK = 0.4  # seconds of short replications to send at once
 _LEAST_CHUNK = 0.005
+_MOST_SPANS = 2000  # in one task
+_TASKS_EACH = 8  # that a worker should still have ahead, if spans are sent together
 _GRACE = 2.0  # seconds that running replications get to finish, once a fault has ended the run
 _MOST_LOSSES = 3
 _LEAST_PATIENCE = 10.0
@@ -30,8 +32,11 @@ class Runner(Protocol):
     def open(self, names: Sequence[Name]) -> None:
         """Make ready to run. The names are for errors."""
 
-    def run(self, spans: Iterable[Span], deliver: Deliver) -> Fault | None:
-        """Deliver each batch as it finishes. A fault ends the work early."""
+    def run(self, spans: Iterable[Span], deliver: Deliver, until: float = math.inf) -> Fault | None:
+        """Deliver each batch as it finishes. A fault ends the work early.
+
+        Nothing is begun after ``until``, on the monotonic clock.
+        """
 
     def close(self) -> None: ...
 
@@ -45,10 +50,13 @@ class Serial:
     def open(self, names: Sequence[Name]) -> None:
         """There is nothing to send."""
 
-    def run(self, spans: Iterable[Span], deliver: Deliver) -> Fault | None:
+    def run(self, spans: Iterable[Span], deliver: Deliver, until: float = math.inf) -> Fault | None:
         for design, start, stop in self._models.split(spans):
             while start < stop:
-                batch, fault, _ = self._models.run(Span(design, start, stop), self._patience)
+                if (left := until - time.monotonic()) <= 0:
+                    return None
+                span = Span(design, start, stop)
+                batch, fault, _ = self._models.run(span, min(self._patience, left))
                 interrupt = signals.received()
                 if interrupt and (fault is None or fault.cause is not interrupt):
                     raise interrupt  # the model caught it, so its output is not to be trusted
@@ -81,7 +89,7 @@ class Pool(Protocol):
     def size(self) -> tuple[int, int]:
         """The workers, and the tasks to keep submitted."""
 
-    def submit(self, span: Span) -> Future[Any]: ...
+    def submit(self, spans: Sequence[Span]) -> Future[Any]: ...
 
     def collect(self, task: Future[Any]) -> Reply | Lost | None:
         """What a finished task gave. None means that it must be submitted again."""
@@ -100,10 +108,12 @@ class Parallel:
     def __init__(self, models: Models, pool: Pool) -> None:
         self._models, self._pool = models, pool
         self._seconds: dict[int, float] = {}  # for one replication, by design
+        self._typical = math.inf  # the same, in the last task
+        self._apart: set[int] = set()  # designs that were lost in one task with others
         self._losses: Counter[Span] = Counter()
         self._waiting: deque[Span] = deque()
         self._suspects: deque[Span] = deque()  # lost in company, and now run with no other
-        self._running: dict[Future[Any], Span] = {}
+        self._running: dict[Future[Any], list[Span]] = {}
         self._on_trial: Future[Any] | None = None
         self._unsent, self._slowest, self._quiet = 0, 0.0, False
         self._shown: dict[Any, Any] = {}  # the warnings that are not to be repeated
@@ -116,7 +126,9 @@ class Parallel:
         """Seconds after which a replication that a worker has finished must be hanging."""
         return _LEAST_PATIENCE + 5 * self._slowest
 
-    def run(self, spans: Iterable[Span], deliver: Deliver, quiet: bool = False) -> Fault | None:
+    def run(
+        self, spans: Iterable[Span], deliver: Deliver, until: float = math.inf, quiet: bool = False
+    ) -> Fault | None:
         """``quiet`` drops what the workers log and warn of."""
         self._quiet = quiet
         self._waiting.extend(self._models.split(spans))
@@ -124,6 +136,8 @@ class Parallel:
         size = self._pool.size()
         try:
             while self._waiting or self._suspects or self._running:
+                if time.monotonic() >= until:
+                    self._call_off()
                 fault = self._feed(*size) or self._gather(deliver, _POLL)
                 if fault is not None:
                     self._drain(deliver, _GRACE)
@@ -138,19 +152,37 @@ class Parallel:
             task.cancel()
         self._pool.close()
 
+    def _call_off(self) -> None:
+        """Leave only what has begun."""
+        self._waiting.clear()
+        self._suspects.clear()
+        self._running = {task: some for task, some in self._running.items() if not task.cancel()}
+
     def _feed(self, workers: int, depth: int) -> Fault | None:
         while len(self._running) < depth and self._on_trial not in self._running:
             trial = bool(self._suspects)
             if self._running if trial else not self._waiting:
                 break
-            span = self._suspects.popleft() if trial else self._next_chunk(workers)
+            spans = [self._suspects.popleft()] if trial else self._next_task(workers)
             try:
-                task = self._pool.submit(span)
+                task = self._pool.submit(spans)
             except RuntimeError as error:
-                return _pool_fault(span, error)
-            self._running[task] = span
+                return _pool_fault(spans[0], error)
+            self._running[task] = spans
             self._on_trial = task if trial else None
         return None
+
+    def _next_task(self, workers: int) -> list[Span]:
+        """One chunk; or where many designs wait and each is quick, several whole spans."""
+        most = min(len(self._waiting) // (_TASKS_EACH * workers), _MOST_SPANS)
+        room = _CHUNK / self._typical if self._pool.timeout is None and most > 1 else 0
+        spans: list[Span] = []
+        while len(spans) < most and (span := self._waiting[0]).design not in self._apart:
+            if (room := room - (span.stop - span.start)) < 0:
+                break
+            spans.append(self._waiting.popleft())
+            self._unsent -= span.stop - span.start
+        return spans or [self._next_chunk(workers)]
 
     def _next_chunk(self, workers: int) -> Span:
         design, start, stop = span = self._waiting.popleft()
@@ -177,36 +209,42 @@ class Parallel:
         if not futures.wait(self._running, seconds, futures.FIRST_COMPLETED).done and seconds:
             self._pool.watch()
         faults = []
-        for task, span in list(self._running.items()):
+        for task, spans in list(self._running.items()):
             if task.done():
                 del self._running[task]
-                faults.append(self._settle(task, span, deliver))
+                faults.append(self._settle(task, spans, deliver))
             elif self._pool.end_if_overdue(task):
-                del self._running[task]
+                (span,) = self._running.pop(task)
                 error = TimeoutError(f"it was still running after timeout={self._pool.timeout:g} s")
                 faults.append(self._fail(Fault(span, span.start, describe(error), error), deliver))
         return next(filter(None, faults), None)
 
-    def _settle(self, task: Future[Any], span: Span, deliver: Deliver) -> Fault | None:
+    def _settle(self, task: Future[Any], spans: list[Span], deliver: Deliver) -> Fault | None:
         try:
             answer = self._pool.collect(task)
         except Exception as error:  # a cancelled task's too
-            return _pool_fault(span, error)
-        if answer is None:
+            return _pool_fault(spans[0], error)
+        if isinstance(answer, Lost) and len(spans) == 1:
+            alone = answer.alone or task is self._on_trial
+            return self._retry(spans[0], answer.cause, alone, deliver)
+        outcomes: list[Outcome] = answer.answer if isinstance(answer, Reply) else []
+        for span in reversed(spans[len(outcomes) :]):
             self._put_back(span)
+        if not isinstance(answer, Reply):
+            self._apart.update(span.design for span in spans if answer is not None)
             return None
-        if isinstance(answer, Lost):
-            return self._retry(span, answer.cause, answer.alone or task is self._on_trial, deliver)
-        outcome: Outcome = answer.answer
-        batch, fault, seconds = outcome
-        self._slowest = max(self._slowest, seconds)
-        if len(batch.values):
-            self._seconds[span.design] = max(seconds / len(batch.values), 1e-7)
-            deliver(batch)
+        if done := sum(len(each.batch.values) for each in outcomes):
+            self._typical = max(sum(each.seconds for each in outcomes) / done, 1e-7)
+        for span, (batch, _, seconds) in zip(spans, outcomes, strict=False):
+            self._slowest = max(self._slowest, seconds)
+            if len(batch.values):
+                if len(spans) == 1:
+                    self._seconds[span.design] = self._typical
+                deliver(batch)
         self._put_back(span._replace(start=batch.stop))
         for message in () if self._quiet else answer.messages:
             message.repeat(self._shown)
-        return fault
+        return outcomes[-1].fault
 
     def _retry(
         self, span: Span, cause: BaseException, alone: bool, deliver: Deliver

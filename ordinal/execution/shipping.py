@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 import threading
+import time
 import traceback
 import uuid
 from collections.abc import Iterator, Sequence
@@ -85,7 +86,7 @@ def pack_models(models: Models, names: Sequence[Name], threads: int | None = Non
         return pack(models, threads)
     except TypeError:
         labels = [*(f"The model of design {name!r}" for name in names), "The metric"]
-        parts = zip(labels, [*models.samplers, models.metric], strict=True)
+        parts = zip(labels, [*models.samplers, models.reading], strict=True)
         culprit = next((label for label, part in parts if not _picklable(part)), "The model")
     return pack(models, threads, culprit)
 
@@ -146,18 +147,28 @@ def call(key: str, function: Any, *args: Any) -> Reply | None:
         return Reply(function(installed.content, *args), messages)
 
 
-def work(key: str, span: Span, packed: bytes | None) -> Reply | None:
-    """In a worker: run a span. None means that the worker needs the models sent."""
+def work(key: str, spans: Sequence[Span], packed: bytes | None) -> Reply | None:
+    """In a worker: run spans. None means that the worker needs the models sent."""
     if packed is not None:
         install(key, packed)
-    return call(key, _run, span)
+    return call(key, _run, spans)
 
 
-def _run(models: Models, span: Span) -> Outcome:
-    outcome = models.run(span, PATIENCE, threading.current_thread() is not threading.main_thread())
-    if outcome.fault is None or outcome.fault.cause is None:
-        return outcome
-    return outcome._replace(fault=outcome.fault._replace(cause=Envelope(outcome.fault.cause)))
+def run_some(models: Models, spans: Sequence[Span], in_thread: bool) -> list[Outcome]:
+    """Run spans in order, until one is left unfinished or it is time to report."""
+    outcomes, deadline = [], time.monotonic() + PATIENCE
+    for span in spans:
+        outcomes.append(models.run(span, deadline - time.monotonic(), in_thread))
+        if outcomes[-1].batch.stop < span.stop or time.monotonic() >= deadline:
+            break
+    return outcomes
+
+
+def _run(models: Models, spans: Sequence[Span]) -> list[Outcome]:
+    *done, last = run_some(models, spans, threading.current_thread() is not threading.main_thread())
+    if last.fault is not None and last.fault.cause is not None:
+        last = last._replace(fault=last.fault._replace(cause=Envelope(last.fault.cause)))
+    return [*done, last]
 
 
 class Envelope(Exception):

@@ -1,12 +1,11 @@
 """Runs the rounds' replications, and saves what was gathered from whatever ends the run."""
 
 import contextlib
+import math
 import re
 import time
 from collections.abc import Iterable
 from typing import NoReturn, Self
-
-import numpy as np
 
 from ordinal.errors import CheckpointError, Interrupted, SamplerError, Terminated
 from ordinal.execution import signals
@@ -14,11 +13,12 @@ from ordinal.execution.crosscheck import Crosscheck
 from ordinal.execution.progress import Progress
 from ordinal.execution.runners import Parallel, Runner
 from ordinal.execution.verify import verify
-from ordinal.loop.ledger import Batch, Span
+from ordinal.loop.ledger import Batch, Span, block_holding
 from ordinal.loop.rounds import Rounds
 from ordinal.models import global_state
 from ordinal.models.replications import Fault, Models
 from ordinal.results.assembly import conclude
+from ordinal.results.caveats import resampled
 from ordinal.results.result import Result
 
 # A design is given up when it has had only failures for this many rounds and replications.
@@ -32,9 +32,9 @@ class Supervisor:
 
     def __init__(self, rounds: Rounds, models: Models, runner: Runner, bar: bool | None) -> None:
         self._rounds, self._models, self._runner, self._began = rounds, models, runner, False
-        self._failing: set[int] = set()
         self._crosscheck: Crosscheck | None = None
         self._rounds_run = self._pauses = 0
+        self._until = time.monotonic() + (rounds.settings.time_limit or math.inf)
         self._bar = Progress(bar, rounds.settings.budget, int(rounds.ledger.held.sum()))
         trusted = all(sampler.trusted for sampler in models.samplers)
         self._guard = contextlib.nullcontext if trusted else global_state.preserved
@@ -79,19 +79,22 @@ class Supervisor:
                 self._raise_for(verify(rounds, runner))
         if verifying and isinstance(runner, Parallel) and not runner.in_process:
             self._crosscheck = Crosscheck(rounds, self._models, runner)
-        stored = np.flatnonzero(rounds.ledger.held).tolist()
-        self._failing = {design for design in stored if rounds.ledger.whole(design).errors}
+        given = (sampler.function for sampler in self._models.samplers)
+        if rounds.settings.stop and (doubt := resampled(rounds.settings.names, given)):
+            rounds.note(doubt)
         rounds.resume()
         self._began = True
 
     def run_round(self) -> None:
         ledger = self._rounds.ledger
-        spans = list(ledger.missing(self._rounds.targets))
-        if not spans:
+        if not (ledger.held < self._rounds.targets).any():
             return
         with self._guard():
-            self._raise_for(self._runner.run(spans, self._deliver))
-        for design in sorted(self._failing):
+            spans = ledger.missing(self._rounds.targets)
+            self._raise_for(self._runner.run(spans, self._deliver, self._until))
+        if (ledger.held < self._rounds.targets).any():
+            return self._rounds.halt("time_limit")
+        for design in sorted(ledger.failed):
             if ledger.held[design] > ledger.closed[design] and self._hopeless(design):
                 self._give_up(design)
         self._rounds_run += 1
@@ -102,9 +105,8 @@ class Supervisor:
         """Judged by whole rounds, so that neither chunks nor a restart can change the answer."""
         batch = self._rounds.ledger.whole(design)
         attempts, successes = len(batch.values), len(batch.values) - len(batch.errors)
-        starts = {
-            int(r.attempts[design]) for r in self._rounds.rows if r.counts[design] == successes
-        }
+        past = filter(None, (row.of(design) for row in self._rounds.rows))
+        starts = {tried for tried, count in past if count == successes}
         starts |= set() if successes else {0}
         return len(starts) >= _HOPELESS_ROUNDS and attempts - min(starts) >= _HOPELESS_REPLICATIONS
 
@@ -113,11 +115,14 @@ class Supervisor:
         self._bar.show(self._rounds.settings.names[row.leader], row.statistic)
 
     def finish(self) -> Result:
-        for design in self._rounds.lacking.tolist():
-            self._give_up(design)
+        ledger = self._rounds.ledger
+        if not ledger.has_fresh and self._rounds.room <= 0:
+            for design in self._rounds.lacking.tolist():
+                self._give_up(design)
         # Workers may have been replaced since the first round, and rare outputs have come.
         if self._crosscheck and self._rounds_run > 1 and self._rounds.standing().certified:
             self._crosscheck.run()
+        self._bar.complete()
         self._held.close()
         return conclude(self._rounds, self._rounds.standing(), warn=True)
 
@@ -139,7 +144,6 @@ class Supervisor:
             if signals.received():
                 return  # the signal may be the cause, so these are left to be run again
             self._await_signal(batch.errors.values())
-            self._failing.add(batch.design)
         self._rounds.add(batch)
         self._bar.add(len(batch.values))
         if outside := self._rounds.settings.out_of_bounds(batch.values):
@@ -149,14 +153,12 @@ class Supervisor:
     def _give_up(self, design: int) -> NoReturn:
         batch = self._rounds.ledger.whole(design)
         last = max(batch.errors)
-        blocks = (
-            s for s in self._rounds.ledger.blocks if s.design == design and s.start <= last < s.stop
-        )
+        block = block_holding(self._rounds.ledger.blocks, design, last)
         message = (
             f"{batch.errors[last]}. Skipping cannot help: {len(batch.errors)} of the design's "
             f"{len(batch.values)} replications failed. Mend it or leave it out"
         )
-        raise _Failed(Fault(next(blocks, Span(design, last, last + 1)), last, message))
+        raise _Failed(Fault(block or Span(design, last, last + 1), last, message))
 
     def _salvage(self, reason: str) -> Result:
         rounds = self._rounds

@@ -1,8 +1,10 @@
 """The record of every replication, whatever the order in which they arrive."""
 
+import array
 import heapq
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -10,6 +12,8 @@ import numpy as np
 from ordinal._types import Floats, Ints
 
 _MOST_FIELDS = 1000
+AT_ONCE = 1 << 12  # designs to work on together, which bounds the memory that it takes
+NOTHING: Mapping[Any, Any] = {}  # shared, as a million empty dicts are not free
 UNFINISHED = ""  # the error of a replication that a later one has overtaken
 
 
@@ -21,27 +25,32 @@ class Span(NamedTuple):
     stop: int
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False, weakref_slot=False, on_setattr=attrs.setters.NO_OP)
 class Batch:
     """Consecutive replications of one design, in the user's sign. A skipped failure is NaN."""
 
     design: int
     start: int
     values: Floats
-    extras: Mapping[str, Floats] = attrs.field(factory=dict)  # the outputs' other numeric fields
-    errors: Mapping[int, str] = attrs.field(factory=dict)  # by replication
+    extras: Mapping[str, Floats] = NOTHING  # the outputs' other numeric fields
+    errors: Mapping[int, str] = NOTHING  # by replication
     block: bool = False  # drawn from one stream, by a vectorized sampler
 
     @property
     def stop(self) -> int:
         return self.start + len(self.values)
 
+    def __reduce__(self) -> tuple[Any, ...]:  # three times as quick as attrs' own
+        return Batch, (self.design, self.start, self.values, self.extras, self.errors, self.block)
+
     def part(self, start: int, stop: int) -> "Batch":
         """The replications with these numbers."""
         cut = slice(start - self.start, stop - self.start)
         extras = {key: column[cut] for key, column in self.extras.items()}
         errors = {number: text for number, text in self.errors.items() if start <= number < stop}
-        return Batch(self.design, start, self.values[cut], extras, errors, self.block)
+        return Batch(
+            self.design, start, self.values[cut], extras or NOTHING, errors or NOTHING, self.block
+        )
 
     def successes(self, column: Floats) -> Floats:
         return column[~np.isnan(self.values)] if self.errors else column
@@ -61,87 +70,127 @@ def kept_fields(groups: Sequence[Collection[str]]) -> list[str]:
 
 def merge(batches: Sequence[Batch]) -> Batch:
     """Join batches of one design in the order given. A field that one lacks is NaN there."""
+    first = batches[0]
     if len(batches) == 1:
-        return batches[0]
-    keys = kept_fields([batch.extras for batch in batches])
-    return Batch(
-        batches[0].design,
-        batches[0].start,
-        np.concatenate([batch.values for batch in batches]),
-        {
-            key: np.concatenate(
-                [b.extras.get(key, np.full(len(b.values), np.nan)) for b in batches]
-            )
-            for key in keys
-        },
-        {number: text for batch in batches for number, text in batch.errors.items()},
-    )
+        return first
+    merged = Batch(first.design, first.start, np.concatenate([batch.values for batch in batches]))
+    for batch in batches:
+        if batch.extras and not merged.extras:
+            merged.extras = {
+                key: np.concatenate([_field(each, key) for each in batches])
+                for key in kept_fields([each.extras for each in batches])
+            }
+        if batch.errors and not merged.errors:
+            merged.errors = {k: text for each in batches for k, text in each.errors.items()}
+    return merged
+
+
+def _field(batch: Batch, key: str) -> Floats:
+    column = batch.extras.get(key)
+    return np.full(len(batch.values), np.nan) if column is None else column
+
+
+def _sealed(batch: Batch) -> Batch:
+    batch.values.setflags(write=False)
+    for column in batch.extras.values():
+        column.setflags(write=False)
+    return batch
+
+
+def block_holding(blocks: Ints, design: int, replication: int) -> Span | None:
+    """Among rows of (design, start, stop)."""
+    own = blocks[blocks[:, 0] == design]
+    found = own[(own[:, 1] <= replication) & (replication < own[:, 2])]
+    return Span(*found[0].tolist()) if len(found) else None
 
 
 class Ledger:
-    """All batches so far. Those of the round under way are fresh, and may have gaps."""
+    """One batch a design for the closed rounds, and the fresh ones, which may have gaps."""
 
     def __init__(self, designs: int) -> None:
         self.held: Ints = np.zeros(designs, dtype=np.int64)
         self.closed: Ints = np.zeros(designs, dtype=np.int64)
-        self.blocks: list[Span] = []
-        self._batches = [[Batch(design, 0, np.empty(0))] for design in range(designs)]
-        self._fresh_from: dict[int, int] = {}
+        self.failed: Counter[int] = Counter()  # by design, with the gaps in a table's numbers
+        self._blocks = array.array("q")
+        self._closed: list[Batch | None] = [None] * designs
+        self._fresh: dict[int, list[Batch]] = {}
 
     @property
     def has_fresh(self) -> bool:
-        return bool(self._fresh_from)
+        return bool(self._fresh)
+
+    @property
+    def counts(self) -> Ints:
+        """Each design's successes."""
+        counts = self.held.copy()
+        counts[list(self.failed)] -= np.array(list(self.failed.values()), dtype=np.int64)
+        return counts
+
+    @property
+    def blocks(self) -> Ints:
+        """A row of (design, start, stop) for each draw of a vectorized sampler."""
+        return np.array(self._blocks, dtype=np.int64).reshape(-1, 3)
 
     def add(self, batch: Batch) -> None:
-        batches = self._batches[batch.design]
-        self._fresh_from.setdefault(batch.design, len(batches))
-        batches.append(batch)
-        self.held[batch.design] += len(batch.values)
+        design, size = batch.design, len(batch.values)
+        self._fresh.setdefault(design, []).append(batch)
+        self.held[design] += size
+        if batch.errors:
+            self.failed[design] += len(batch.errors)
         if batch.block:
-            self.blocks.append(Span(batch.design, batch.start, batch.stop))
+            self._blocks.extend((design, batch.start, batch.start + size))
 
-    def _split(self, design: int) -> tuple[list[Batch], list[Batch]]:
-        batches = self._batches[design]
-        first = self._fresh_from.get(design, len(batches))
-        return batches[:first], sorted(batches[first:], key=lambda batch: batch.start)
+    def _in_order(self, design: int) -> list[Batch]:
+        fresh = self._fresh.get(design, [])
+        return sorted(fresh, key=lambda batch: batch.start) if len(fresh) > 1 else fresh
 
     def missing(self, targets: Ints) -> Iterator[Span]:
-        for design in np.flatnonzero(self.held < targets).tolist():
-            start = int(self.closed[design])
-            for batch in self._split(design)[1]:
-                if start < batch.start:
-                    yield Span(design, start, batch.start)
-                start = batch.stop
-            if start < targets[design]:
-                yield Span(design, start, int(targets[design]))
+        """What is lacking now. Batches may be added while this is gone through."""
+        designs = np.flatnonzero(self.held < targets)
+        begun = {design: list(self._in_order(design)) for design in self._fresh}
+        return _gaps(np.array([designs, self.closed[designs], targets[designs]]).T, begun)
 
-    def close(self) -> dict[int, Batch]:
-        """End the round, and give each design's fresh outputs in order of replication."""
-        outputs = {}
-        for design in list(self._fresh_from):
-            older, fresh = self._split(design)
-            batch = merge(fresh)
-            self._batches[design] = [*older, batch]
-            outputs[design] = batch
-        self._fresh_from.clear()
-        self.closed = self.held.copy()
-        return outputs
+    def close(self) -> Iterator[dict[int, Batch]]:
+        """End the round. Gives each design's fresh outputs in order, some designs at a time."""
+        designs, self.closed = list(self._fresh), self.held.copy()
+        for start in range(0, len(designs), AT_ONCE):
+            outputs = {}
+            for design in designs[start : start + AT_ONCE]:
+                outputs[design] = batch = merge(self._in_order(design))
+                older = self._closed[design]
+                whole = _sealed(batch if older is None else merge([older, batch]))
+                self._closed[design], _ = whole, self._fresh.pop(design)
+            yield outputs
+        self._fresh = {}  # an emptied dict keeps its room
 
     def whole(self, design: int) -> Batch:
         """Everything one design has produced, each replication at the place of its number."""
-        batches, fresh = self._split(design)
-        for batch in fresh:
+        batches = [self._closed[design] or Batch(design, 0, np.empty(0))]
+        for batch in self._in_order(design):
             if gap := range(batches[-1].stop, batch.start):
                 errors = dict.fromkeys(gap, UNFINISHED)
                 batches.append(Batch(design, gap.start, np.full(len(gap), np.nan), {}, errors))
             batches.append(batch)
-        batch = merge(batches)
-        if not fresh:
-            self._batches[design] = [batch]  # so that the outputs are held once
-        for column in (batch.values, *batch.extras.values()):
-            column.flags.writeable = False
-        return batch
+        return _sealed(merge(batches))
+
+    def everything(self) -> tuple[Batch, ...]:
+        """`whole` of each design."""
+        batches: list[Any] = self._closed.copy()
+        for design in {*self._fresh, *np.flatnonzero(self.closed == 0).tolist()}:
+            batches[design] = self.whole(design)
+        return tuple(batches)
 
     def samples(self, design: int) -> Floats:
         batch = self.whole(design)
         return batch.successes(batch.values)
+
+
+def _gaps(wanted: Ints, begun: Mapping[int, list[Batch]]) -> Iterator[Span]:
+    for first in range(0, len(wanted), AT_ONCE):
+        for design, start, stop in wanted[first : first + AT_ONCE].tolist():
+            for batch in begun.get(design, ()):
+                if start < batch.start:
+                    yield Span(design, start, batch.start)
+                start = batch.stop
+            if start < stop:
+                yield Span(design, start, stop)

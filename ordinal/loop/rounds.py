@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import attrs
@@ -12,6 +12,7 @@ from attrs.converters import optional
 from ordinal._types import Floats, Ints
 from ordinal.errors import warn_user
 from ordinal.estimates.snapshot import Estimates
+from ordinal.loop.history import Row, Solution, by_round
 from ordinal.loop.ledger import Batch, Ledger
 from ordinal.loop.outlook import Outlook
 from ordinal.loop.settings import Settings
@@ -31,19 +32,6 @@ _SKIPPED = (
     "or the worst outputs. Have the model return the worst value within the bounds when it fails, "
     "or mend it, and run again."
 )
-
-
-class Row(NamedTuple):
-    """One finished round, in the user's sign."""
-
-    attempts: Ints  # the counts, and the skipped failures too
-    counts: Ints
-    means: Floats
-    allocation: Floats
-    rate: float
-    leader: int  # -1 while a design has too few outputs for any estimate
-    statistic: float
-    selected: Ints
 
 
 class Doubt(NamedTuple):
@@ -98,13 +86,16 @@ class Rounds:
         self.targets: Ints = np.full(designs, settings.initial)
         self.view: View | None = None
         self.doubts: dict[str, Doubt] = {}
+        self.inherited = 0  # the designs that a checkpoint had
         self.journal: Journal | None = None
         self._tally = Tally(settings, seed)
         self._record = record
         self._assessment: Assessment | None = None
         self._forecast: list[Ints | None] = []  # of the last assessment, once it is asked for
-        self._outlook = Outlook(settings) if record and settings.budget is None else None
+        endless = settings.budget is None and settings.time_limit is None
+        self._outlook = Outlook(settings) if record and endless else None
         self._stopped_by = "running"
+        self._kept: Standing | None = None
 
     @property
     def done(self) -> bool:
@@ -129,6 +120,11 @@ class Rounds:
 
     def standing(self) -> Standing:
         found, doubts = self._assessment, tuple(self.doubts.values())
+        if self._kept is not None:
+            passed = self._kept.certified and not any(doubt.fatal for doubt in doubts)
+            return attrs.evolve(
+                self._kept, stopped_by=self._stopped_by, certified=passed, doubts=doubts
+            )
         if found is None:
             return Standing(self._stopped_by, doubts=doubts)
         passed = bool(found.progress >= 1) and self.done and not self.ledger.has_fresh
@@ -163,53 +159,70 @@ class Rounds:
             self._mark()
             warn_user(doubt.text)
 
+    def note(self, doubt: Doubt) -> None:
+        """Keep a doubt for the verdict. A program that ran quietly still does."""
+        self.doubts[doubt.kind] = doubt
+
     def advance(self) -> bool:
         """Close the round if it is complete, and say whether that made a new estimate."""
         if not self.ledger.has_fresh or (self.room > 0 and (self.ledger.held < self.targets).any()):
             return False
+        changed = np.flatnonzero(self.ledger.held > self.ledger.closed)
+        self.view = None  # so that two are never held
         self._absorb()
+        if self._record:
+            state = changed, self.ledger.held[changed], self._tally.counts[changed]
+            self.rows.append(Row(len(self.targets), *state))
         if len(self.lacking):
-            self.rows.append(self._empty_row())
             self._refill()
         else:
             self._estimate()
             self._decide()
         self._mark()
-        if self._record and (row := self.rows[-1]).leader >= 0:
-            lead = (each[row.leader] for each in (self.settings.names, row.means, row.allocation))
-            _LOG.info(_ROUND, len(self.rows), row.counts.sum(), *lead, row.rate, row.statistic)
+        if self._record and _LOG.isEnabledFor(logging.INFO):
+            self._log(self.rows[-1])
         self._review()
         return not len(self.lacking)
+
+    def _log(self, row: Row) -> None:
+        if row.leader >= 0 and self.view is not None:
+            means, allocation, rate = Solution.of(self.view.estimates)
+            lead = (each[row.leader] for each in (self.settings.names, means, allocation))
+            _LOG.info(_ROUND, len(self.rows), self._tally.counts.sum(), *lead, rate, row.statistic)
 
     def halt(self, reason: str) -> None:
         self._stopped_by = reason
         self._mark()
 
-    def restore(self, batches: Iterable[Batch], rows: list[Row], targets: Ints | None) -> None:
-        """Take up stored outputs round by round, so that the estimates come out the same."""
-        ends = np.array([row.attempts for row in rows]).reshape(len(rows), len(self.targets))
-        by_round: list[list[Batch]] = [[] for _ in range(len(rows) + 1)]
-        for batch in batches:
-            by_round[np.searchsorted(ends[:, batch.design], batch.start, "right")].append(batch)
-        for number, group in enumerate(by_round):
+    def restore(self, batches: Sequence[Batch], rows: list[Row], targets: list[int]) -> None:
+        """Take up stored outputs round by round, so that the estimates come out the same.
+
+        Designs beyond the stored ``targets`` are new.
+        """
+        for number, group in enumerate(by_round(rows, batches)):
             for batch in group:
                 self.ledger.add(batch)
             if number < len(rows):
                 self._absorb()
         self.rows = list(rows)
-        if targets is not None:
-            self.targets = targets
+        self.targets[: len(targets)], self.inherited = targets, len(targets)
         if not len(self.lacking):
             self._estimate()
 
+    def keep(self, standing: Standing) -> None:
+        """After `restore`, end the run as it stands."""
+        self._kept = standing
+        self._stopped_by = standing.stopped_by if standing.certified else "budget"
+
     def resume(self) -> None:
         """After `restore`, judge the last round by today's settings, unless the next has begun."""
-        if self.rows and not self.ledger.has_fresh:
+        if self._kept is not None:
+            return
+        if self.ledger.closed.any() and not self.ledger.has_fresh:
             self._stopped_by = "running"
             if len(self.lacking):
                 self._refill()
             else:
-                self.rows.pop()
                 self._decide()
         self._mark()
         self._review()
@@ -236,11 +249,6 @@ class Rounds:
     def _estimate(self) -> None:
         self.view = self._tally.view(self.settings, self.ledger.samples)
 
-    def _empty_row(self) -> Row:
-        unknown = np.full(len(self.targets), np.nan)
-        counts = self._tally.counts.copy()
-        return Row(self.ledger.closed, counts, unknown, unknown, math.nan, -1, math.nan, counts[:0])
-
     def _refill(self) -> None:
         """Skipped failures left a design with too few outputs: ask for its first round again."""
         self.targets = self.ledger.held.copy()
@@ -263,17 +271,7 @@ class Rounds:
         self._assessment, self._forecast = found, []
         progress = math.nan if found is None else float(found.progress)
         if self._record:
-            means = 0 - estimates.means if self.settings.maximize else estimates.means
-            state = self.ledger.closed, estimates.counts, means
-            row = Row(
-                *state,
-                estimates.proportions,
-                estimates.optimum[1],
-                estimates.leader,
-                progress,
-                estimates.selected,
-            )
-            self.rows.append(row)
+            self.rows[-1] = self.rows[-1].judged(estimates, progress)
         self.targets = self.ledger.held.copy()
         if progress >= 1:
             self._stopped_by = str(getattr(rule, "name", "rule"))
@@ -309,6 +307,7 @@ class Rounds:
         """Whole numbers that add up to ``size``, by largest remainders."""
         exact = shares / shares.sum() * size
         counts: Ints = exact.astype(np.int64)
-        order = np.lexsort((self._tally.priority, counts - exact))
+        some = np.flatnonzero(shares)
+        order = some[np.lexsort((self._tally.priority[some], (counts - exact)[some]))]
         counts[order[: size - counts.sum()]] += 1
         return counts

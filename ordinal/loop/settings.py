@@ -3,8 +3,7 @@
 import numbers
 import reprlib
 import secrets
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -16,6 +15,7 @@ from ordinal import _checks
 from ordinal._types import Floats, Name, Seed
 from ordinal.estimates.goals import Goal
 from ordinal.estimates.limits import Limit
+from ordinal.loop.names import checked_names, find
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import Fixed
 from ordinal.policies.large_deviations import LargeDeviations
@@ -27,17 +27,6 @@ _SEED_BITS = 53  # so that a seed survives a JSON reader that has only floats
 _QUESTION = ("names", "maximize", "paired", "top", "constraints", "baseline", "metric")
 _ENDLESS = 1 << 62
 _MOST_COMPARISONS = 5_000_000
-
-
-def checked_names(names: Iterable[Name]) -> tuple[Name, ...]:
-    if isinstance(names, str) or not isinstance(names, Iterable):
-        raise TypeError(f"names must be a list of the designs' names, not {names!r}.")
-    listed = names if isinstance(names, Sized) else list(names)
-    _checks.design_count(len(listed))
-    tally = Counter(iter(listed))
-    if len(tally) < len(listed):
-        raise ValueError(f"The name {tally.most_common(1)[0][0]!r} is used twice. Rename one.")
-    return tuple(tally)
 
 
 def checked_seed(rng: Seed) -> int:
@@ -86,6 +75,9 @@ class Settings:
     names: tuple[Name, ...] = attrs.field(converter=checked_names)
     budget: int | None = attrs.field(default=None, validator=optional(_checks.by(_checks.whole)))
     stop: StoppingRule | None = attrs.field(default=None, converter=_rule)
+    time_limit: float | None = attrs.field(
+        default=None, validator=optional(_checks.by(_checks.positive))
+    )
     maximize: bool = attrs.field(default=False, validator=_checks.by(_checks.flag))
     policy: Policy = attrs.field(default=None, converter=_policy)
     initial: int = attrs.field(default=10, validator=_checks.by(partial(_checks.whole, least=2)))
@@ -151,10 +143,10 @@ class Settings:
         }
 
     def __attrs_post_init__(self) -> None:
-        if self.budget is None and self.stop is None:
+        if self.budget is None and self.stop is None and self.time_limit is None:
             raise ValueError(
                 "Say when to stop: give budget=..., stop=ordinal.IndifferenceZone(delta=...), "
-                "or both."
+                "or both. select_best also takes time_limit=..., in seconds."
             )
         first = self.initial * len(self.names)
         if self.budget is not None and self.budget < first:
@@ -178,11 +170,13 @@ class Settings:
                 f"top={top:,} of {designs:,} designs takes {top * (designs - top):,} comparisons, "
                 f"and the limit is {_MOST_COMPARISONS:,}. Ask for fewer, or screen them first."
             )
-        if self.baseline is not None and self.baseline not in self.names:
-            raise ValueError(
-                f"baseline={self.baseline!r} is not a design's name. Give one of "
-                f"{reprlib.repr(self.names)}, or add today's design to them."
-            )
+        if self.baseline is not None:
+            if (today := find(self.names, self.baseline)) is None:
+                raise ValueError(
+                    f"baseline={self.baseline!r} is not a design's name. Give one of "
+                    f"{reprlib.repr(self.names)}, or add today's design to them."
+                )
+            object.__setattr__(self, "baseline", self.names[today])
         if isinstance(self.stop, FixedSample) and (self.paired or top > 1 or self.constraints):
             raise ValueError(
                 "FixedSample is proved only for the one best of unpaired designs. With paired=True "
@@ -195,10 +189,13 @@ class Settings:
                 "proved with constraints=. Leave bounds out, for the calibrated promise."
             )
 
+    @cached_property
+    def bounds(self) -> tuple[float, float] | None:
+        return getattr(self.stop, "bounds", None)
+
     def out_of_bounds(self, values: Floats) -> tuple[int, str] | None:
         """The position of the first output that the rule's bounds exclude, and what to say."""
-        bounds = getattr(self.stop, "bounds", None)
-        if bounds is None:
+        if (bounds := self.bounds) is None:
             return None
         outside = np.flatnonzero((values < bounds[0]) | (values > bounds[1]))
         if not len(outside):

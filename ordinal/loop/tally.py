@@ -1,6 +1,7 @@
 """Turns the outputs, as the ledger holds them, into estimates."""
 
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from ordinal._types import Floats, Ints
 from ordinal.estimates.fields import Field
 from ordinal.estimates.snapshot import Estimates, fields_of, own_stream
 from ordinal.estimates.summary import Summary
-from ordinal.loop.ledger import Batch
+from ordinal.loop.ledger import AT_ONCE, Batch
 from ordinal.loop.settings import Settings
 
 
@@ -35,8 +36,14 @@ class Tally:
     def counts(self) -> Ints:
         return self._summaries[0].counts
 
-    def absorb(self, batches: Mapping[int, Batch]) -> None:
-        """Take each design's next replications."""
+    def absorb(self, groups: Iterable[Mapping[int, Batch]]) -> None:
+        """Take some designs' next replications. Views made before stay as they were."""
+        for summary in self._summaries:
+            summary.detach()
+        for batches in groups:
+            self._absorb(batches)
+
+    def _absorb(self, batches: Mapping[int, Batch]) -> None:
         failures = any(batch.errors for batch in batches.values())
         objective = {j: -b.values if self._maximize else b.values for j, b in batches.items()}
         self._summaries[0].absorb(objective, failures)
@@ -53,10 +60,16 @@ class Tally:
         return View(Estimates(fields, settings.goal, self.priority, samples, *run), fields)
 
 
+def in_groups(batches: Iterable[Batch]) -> Iterator[dict[int, Batch]]:
+    batches = iter(batches)
+    while group := {batch.design: batch for batch in itertools.islice(batches, AT_ONCE)}:
+        yield group
+
+
 def view_of(settings: Settings, seed: int, batches: Sequence[Batch]) -> View | None:
     """From each design's whole record. None if one has too few outputs for an estimate."""
     tally = Tally(settings, seed)
-    tally.absorb(dict(enumerate(batches)))
+    tally.absorb(in_groups(batches))
     if np.any(tally.counts < 2):
         return None
     return tally.view(settings, lambda design: batches[design].successes(batches[design].values))

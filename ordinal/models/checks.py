@@ -12,7 +12,7 @@ from ordinal.loop.ledger import Batch, Span
 from ordinal.loop.settings import checked_seed
 from ordinal.models import global_state
 from ordinal.models.footprints import footprint, randomness
-from ordinal.models.metrics import Metric, checked_metric
+from ordinal.models.metrics import Metric, Reading, checked_metric
 from ordinal.models.premises import seeds_clipped
 from ordinal.models.replications import Models
 from ordinal.models.sameness import returns_a_constant, same_by_accident
@@ -118,7 +118,7 @@ def check_samplers(
     to estimate what ``paired=True`` would gain. ``metric`` and ``maximize`` are `select_best`'s.
     """
     names, adapted = adapt(samplers, alone=True)
-    models = Models(adapted, checked_seed(rng), checked_metric(metric))
+    models = Models(adapted, checked_seed(rng), Reading(checked_metric(metric), {}, names))
     sign = -1 if _checks.flag("maximize", maximize) else 1
     count = _checks.whole("replications", replications, 2)
     doubt = same_by_accident(names, adapted)
@@ -130,7 +130,7 @@ def check_samplers(
                 checks[design] = attrs.evolve(check, finding=_STUCK)
         sound = [design for design, check in enumerate(checks) if check.finding == "ok"]
         partly = [names[design] for design in sound if _partly_fixed(models, design)]
-        paired = Models(adapted, models.seed, models.metric, paired=True)
+        paired = Models(adapted, models.seed, models.reading, paired=True)
         gain = _pairing_gain(paired, sound, count, sign)
     notes = [
         f"In {listed(partly)}, some generator gives the same numbers in every replication. That "

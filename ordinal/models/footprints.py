@@ -44,7 +44,7 @@ def footprint(models: Models, design: int, replication: int) -> Footprint | None
         try:
             with _generators_made() as made:
                 output = models.call(span, rng)
-            value = None if block else read_one(output, models.metric, {})[0]
+            value = None if block else read_one(output, models.reading.of(design)[0], {})[0]
         except (Exception, SystemExit):
             return None
         states = (_global_states() - before) | {_state(each) for each in made}

@@ -2,19 +2,21 @@
 
 import dataclasses
 import datetime
+import inspect
 import numbers
 import reprlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from decimal import Decimal
+from functools import partial
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
-from ordinal._types import Floats
+from ordinal._types import Floats, Name
 from ordinal.loop.ledger import kept_fields
 
-Metric: TypeAlias = Hashable | Callable[[Any], Any]
+Metric: TypeAlias = Hashable | Callable[..., Any]
 LimitedFields: TypeAlias = Mapping[str, Metric]  # a key or a function, by label
 Fields: TypeAlias = dict[str, float]
 
@@ -34,6 +36,40 @@ def checked_metric(metric: Metric) -> Metric:
     if not callable(metric) and not isinstance(metric, Hashable):
         raise TypeError(f"metric must be one key or a function of the output, not {metric!r}.")
     return metric
+
+
+def takes_design(metric: Metric) -> bool:
+    """Whether a function needs a second argument. One that has a default is left to it."""
+    try:
+        parameters = inspect.signature(metric).parameters.values() if callable(metric) else ()
+    except (TypeError, ValueError):
+        return False
+    needed = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    return len(needed) == 2
+
+
+def _with_design(function: Callable[[Any, Any], Any], name: Name, output: Any) -> Any:
+    return function(output, name)
+
+
+class Reading:
+    """What to read from each design's outputs: the objective, and the limited fields."""
+
+    def __init__(self, metric: Metric, limited: LimitedFields, names: Sequence[Name]) -> None:
+        self.metric, self.limited = metric, limited
+        self._binding = [takes_design(each) for each in (metric, *limited.values())]
+        self._names = names if any(self._binding) else ()  # or they need not reach a worker
+
+    def of(self, design: int) -> tuple[Metric, LimitedFields]:
+        """As functions of the output alone, or keys."""
+        if not self._names:
+            return self.metric, self.limited
+        given: list[Any] = [self.metric, *self.limited.values()]
+        metric, *fields = (
+            partial(_with_design, each, self._names[design]) if binding else each
+            for each, binding in zip(given, self._binding, strict=True)
+        )
+        return metric, dict(zip(self.limited, fields, strict=True))
 
 
 def _seconds(durations: Any) -> Any:
@@ -117,6 +153,11 @@ def _limited(output: Any, fields: Mapping[Any, Any] | None, field: Metric) -> An
 
 def unusable(value: Any, limited: str | None = None) -> OutputError:
     what = "the output" if limited is None else f"the limited field {limited!r}"
+    if callable(value) and limited is None:
+        return NoMetricError(
+            f"the output is {reprlib.repr(value)}, which looks like a model that has not been run. "
+            "Give that as the design's sampler, or have this one return a number"
+        )
     return OutputError(
         f"{what} is {reprlib.repr(value)}, where one finite number (of size up to {LARGEST:g}) "
         "is needed"
@@ -128,6 +169,8 @@ def flaws(
 ) -> list[tuple[int, OutputError]]:
     """The positions in a block that cannot be used, and why."""
     found: dict[int, OutputError] = {}
+    if not limited and np.maximum.reduce(np.abs(values), initial=0) <= LARGEST:
+        return []
     for label, column in [*((label, extras[label]) for label in limited), (None, values)]:
         if not np.abs(column).max(initial=0) <= LARGEST:
             for place in np.flatnonzero(~(np.abs(column) <= LARGEST)).tolist():
@@ -197,6 +240,9 @@ def read_many(
     output: Any, size: int, metric: Metric, limited: LimitedFields
 ) -> tuple[Floats, dict[str, Floats]]:
     """The same for an array, or for columns, of ``size`` replications. Values may be unusable."""
+    usual = type(output) is np.ndarray and output.shape == (size,) and output.dtype.kind == "f"
+    if usual and metric is None and not limited:
+        return output.astype(float), {}
     flat = isinstance(output, np.ndarray) or is_pandas(output, "Series")
     fields = None if flat else fields_of(output)
     objective = _objective(output, fields, metric)

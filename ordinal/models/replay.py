@@ -6,7 +6,7 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._types import Name
-from ordinal.loop.ledger import Span
+from ordinal.loop.ledger import Span, block_holding
 from ordinal.loop.settings import checked_seed
 from ordinal.models import global_state
 from ordinal.models.metrics import fields_of
@@ -14,7 +14,7 @@ from ordinal.models.paired_blocks import block_around
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Samplers, adapt
 from ordinal.results.result import Result
-from ordinal.results.wording import listed
+from ordinal.results.wording import index_of
 
 
 def replay(
@@ -43,23 +43,20 @@ def replay(
         Whether the run was paired. A `Result` knows that too.
     """
     names, adapted = adapt(samplers)
-    if name not in names:
-        raise ValueError(f"There is no design {name!r}. There are {listed(names)}.")
-    design, number = names.index(name), _checks.whole("replication", replication, 0)
+    design, number = index_of(names, name), _checks.whole("replication", replication, 0)
     span = Span(design, number, number + 1)
     paired = _checks.flag("paired", paired) or (isinstance(seed, Result) and seed.paired)
     if adapted[design].block and paired:
         span = block_around(design, number)
     elif adapted[design].block:
-        known = seed._blocks if isinstance(seed, Result) else ()  # noqa: SLF001
-        spans = [Span(design, *block)] if block else [s for s in known if s.design == design]
-        spans = [each for each in spans if each.start <= number < each.stop]
-        if not spans:
+        known = seed._blocks if isinstance(seed, Result) else np.empty((0, 3), np.int64)  # noqa: SLF001
+        found = block_holding(np.array([(design, *block)]) if block else known, design, number)
+        if found is None:
             raise ValueError(
                 f"Design {name!r} is drawn in blocks, and none is known to hold replication "
                 f"{number}. Pass seed=result, or the block= that the error named."
             )
-        span = spans[0]
+        span = found
     root = seed.seed if isinstance(seed, Result) else checked_seed(seed)
     models = Models(adapted, root, paired=paired)
     with global_state.preserved():

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ordinal.loop.ledger import Batch, Span, merge
+from ordinal.errors import CheckpointError
+from ordinal.loop.ledger import NOTHING, Batch, Span, merge
 from ordinal.models import streams
 from ordinal.models.global_state import Turns
 from ordinal.models.hints import seed_hint
 from ordinal.models.metrics import (
     Fields,
-    LimitedFields,
-    Metric,
     NoMetricError,
     OutputError,
+    Reading,
     columns_of,
     flaws,
     read_many,
@@ -66,10 +66,9 @@ class Models:
 
     samplers: list[Sampler]
     seed: int
-    metric: Metric = None
+    reading: Reading = attrs.field(factory=lambda: Reading(None, {}, ()))
     skip: bool = False
     paired: bool = False
-    limited: LimitedFields = attrs.field(factory=dict)
     _turns: Turns = attrs.field(factory=Turns, init=False)
     _ready: dict[tuple[int, int], np.random.Generator] = attrs.field(factory=dict, init=False)
     # By design: what is left of a paired block, for the span that starts where the last one ended.
@@ -96,10 +95,31 @@ class Models:
         designs, below = len(self.samplers), self.samplers[design].below
         if self.paired:
             below = min(below or _PAIRED_SEEDS, _PAIRED_SEEDS)
-            return streams.bounded_seed(self.seed, replication, below)
+            return streams.bounded_seed(self.seed, 0, replication, 1, below)
         if below is None or below >> 32:
             return streams.integer_seed(self.seed, design, replication, designs)
-        return streams.bounded_seed(self.seed, replication * designs + design, below)
+        return streams.bounded_seed(
+            self.seed, design, replication, streams.lanes(designs, below), below
+        )
+
+    def check_seeds(self, initial: int, inherited: int) -> None:
+        """Refuse a first round that has too few seeds, and new designs that change the others'."""
+        bounded = {each.below: design for design, each in enumerate(self.samplers) if each.below}
+        try:
+            for design in bounded.values():
+                self.integer_seed(design, initial - 1)
+        except streams.OutOfSeedsError as error:
+            raise ValueError(f"The first round needs too many seeds. {error}") from None
+        if inherited == len(self.samplers):
+            return
+        before = attrs.evolve(self, samplers=self.samplers[:inherited])
+        seeded = (design for design, each in enumerate(before.samplers) if each.takes == "seed")
+        if any(self.integer_seed(design, 1) != before.integer_seed(design, 1) for design in seeded):
+            raise CheckpointError(
+                f"Designs cannot join the checkpoint's {inherited:,}, whose seeds would change. "
+                "That is so for seeded models with over 1,024 designs, or with below= under 2**30. "
+                "Give another path."
+            )
 
     def call(self, span: Span, rng: np.random.Generator | None = None) -> Any:
         """What the sampler returns for one replication or block. The globals must be seeded."""
@@ -115,10 +135,12 @@ class Models:
     def run(self, span: Span, patience: float, in_thread: bool = False) -> Outcome:
         """Run a span until it ends, a fault stops it, or ``patience`` seconds have passed."""
         began = time.perf_counter()
-        if self.samplers[span.design].block:
+        if not self.samplers[span.design].block:
+            batch, fault = self._run_each(span, began + patience, in_thread)
+        elif self.paired:
             batch, fault = self._run_blocks(span, in_thread)
         else:
-            batch, fault = self._run_each(span, began + patience, in_thread)
+            batch, fault = self._run_block(span, in_thread)
         return Outcome(batch, fault, time.perf_counter() - began)
 
     def failed(self, fault: Fault) -> tuple[Batch, Fault | None]:
@@ -135,8 +157,8 @@ class Models:
         try:
             output = self.call(span)
             if self.samplers[span.design].block:
-                return read_many(output, span.stop - span.start, self.metric, self.limited)
-            return read_one(output, self.metric, self.limited)
+                return read_many(output, span.stop - span.start, *self.reading.of(span.design))
+            return read_one(output, *self.reading.of(span.design))
         except (Exception, SystemExit, KeyboardInterrupt) as error:
             return Fault(span, span.start, self._explain(error, span), error)
 
@@ -159,15 +181,15 @@ class Models:
         return self._read(span)
 
     def _run_blocks(self, span: Span, in_thread: bool) -> tuple[Batch, Fault | None]:
-        if not self.paired:
-            return self._run_block(span, in_thread)
         batches = []
         for part in self.split([span]):
             batch, fault = self._run_block(part, in_thread)
             batches.append(batch)
             if fault is not None:
                 break
-        return attrs.evolve(merge(batches), block=True), fault
+        merged = merge(batches)
+        merged.block = True
+        return merged, fault
 
     def _draw(self, span: Span, in_thread: bool) -> Batch | Fault:
         """The span's outputs. A paired span is cut from the block around it."""
@@ -179,17 +201,19 @@ class Models:
             if isinstance(answer, Fault):
                 return answer._replace(span=span, replication=start)
             values, extras = answer
-            drawn = Batch(design, block.start, values, extras, block=True)
+            drawn = Batch(design, block.start, values, extras or NOTHING, NOTHING, True)
+        if not self.paired:
+            return drawn
         if stop < drawn.stop:
             self._ahead[design] = drawn.part(stop, drawn.stop)
-        return drawn.part(start, stop) if self.paired else drawn
+        return drawn.part(start, stop)
 
     def _run_block(self, span: Span, in_thread: bool) -> tuple[Batch, Fault | None]:
         drawn = self._draw(span, in_thread)
         if isinstance(drawn, Fault):
             return self.failed(drawn)
         errors = {}
-        for offset, error in flaws(drawn.values, drawn.extras, self.limited):
+        for offset, error in flaws(drawn.values, drawn.extras, self.reading.limited):
             if not self.skip:
                 return self.failed(Fault(span, span.start + offset, str(error), error))
             errors[span.start + offset], drawn.values[offset] = str(error), np.nan
@@ -220,4 +244,4 @@ class Models:
             fault = Fault(span, span.start + len(done), describe(error), error)
         values = np.array([value for value, _ in done], dtype=float)
         extras = columns_of([fields for _, fields in done])
-        return Batch(span.design, span.start, values, extras, errors), fault
+        return Batch(span.design, span.start, values, extras or NOTHING, errors or NOTHING), fault

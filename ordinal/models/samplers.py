@@ -10,21 +10,23 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._types import Name
-from ordinal.loop.settings import checked_names
+from ordinal.loop.names import checked_names
 from ordinal.models.metrics import is_pandas
 from ordinal.models.seed_parameter import SEED_NAMES, seed_keyword
+from ordinal.models.simpy_model import SimPyModel
 from ordinal.theory.populations import Sampled
 
 Samplers: TypeAlias = Mapping[Any, Any] | Iterable[Any]
 
 _RNG_NAMES = ("rng", "generator", "random_state")
+_MOST_CHECKED = 1000  # designs; reading a signature is slow
 _KINDS = (
     "A sampler is f(rng), f(), ordinal.seeded(f) for f(seed), ordinal.vectorized(f) for "
     "f(rng, size), an ordinal.SimPyModel or a SciPy distribution."
 )
 
 
-@attrs.frozen
+@attrs.frozen(weakref_slot=False)
 class Sampler:
     """A function, and the arguments that it takes."""
 
@@ -43,6 +45,13 @@ class Sampler:
         call = self.function
         wrapped = isinstance(call, partial) and call.func in (_by_keyword, _draw_scipy)
         return call.args[0] if isinstance(call, partial) and wrapped else call
+
+    def with_values(self, **values: Any) -> "Sampler":
+        """With these keywords bound too."""
+        call, bound = self.function, partial(self.given, **values)
+        if isinstance(call, partial) and call.func is _by_keyword:
+            return attrs.evolve(self, function=partial(_by_keyword, bound, call.args[1]))
+        return attrs.evolve(self, function=bound)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.function(*args, **kwargs)
@@ -69,6 +78,14 @@ def _accepts(signature: inspect.Signature | None, /, *args: Any, **kwargs: Any) 
         return False
 
 
+def _has_room(signature: inspect.Signature | None, /, *args: Any, **kwargs: Any) -> bool:
+    """Like `_accepts`, but other arguments may be left for `grid` to bind."""
+    try:
+        return signature is None or signature.bind_partial(*args, **kwargs) is not None
+    except TypeError:
+        return False
+
+
 def _by_keyword(function: Callable[..., Any], keyword: str, value: Any) -> Any:
     return function(**{keyword: value})
 
@@ -83,9 +100,23 @@ def _keyword_form(
 
 
 def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Mark ``function(rng, size)`` as a sampler that returns ``size`` outputs at once."""
+    """Mark ``function(rng, size)`` as a sampler that returns ``size`` outputs at once.
+
+    Parameters
+    ----------
+    function
+        It returns an array of ``size`` numbers, or a dict of such arrays.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> short = ordinal.vectorized(lambda rng, size: rng.exponential(1, size))
+    >>> long = ordinal.vectorized(lambda rng, size: rng.exponential(2, size))
+    >>> ordinal.select_best({"short": short, "long": long}, budget=500, rng=1).best
+    'short'
+    """
     signature = _signature(function)
-    if not _accepts(signature, 0, 0):
+    if not _has_room(signature, 0, 0):
         raise TypeError(f"vectorized needs a function of (rng, size), not of {signature}.")
     return Sampler(function, "rng and size")
 
@@ -95,10 +126,13 @@ def seeded(
 ) -> Callable[..., Any]:
     """Mark ``function(seed)`` as a sampler that seeds itself.
 
-    The seed is an integer from 1 to 2³² − 1, distinct for every replication in the experiment.
+    The seed is an integer from 1 to 2³² − 1, distinct for every replication of a design.
+    Unless the run is paired, designs share no seed while each has had under 2³¹ / designs.
 
     Parameters
     ----------
+    function
+        It runs one replication from the seed, and returns the output.
     keyword
         The parameter that takes the seed. It is needed only if the signature leaves a doubt.
     below
@@ -108,10 +142,10 @@ def seeded(
     signature = _signature(function)
     if keyword is None:
         keyword = None if signature is None else seed_keyword(signature)
-    elif not isinstance(keyword, str) or not _accepts(signature, **{keyword: 0}):
+    elif not isinstance(keyword, str) or not _has_room(signature, **{keyword: 0}):
         raise TypeError(
-            f"A function of {signature} cannot be called with keyword={keyword!r} alone. Name "
-            "the seed's parameter, and bind the others with functools.partial."
+            f"A function of {signature} cannot be called with keyword={keyword!r}. Name the seed's "
+            "parameter."
         )
     bound = None if below is None else _checks.whole("below", below, 2)
     call = partial(_by_keyword, function, keyword) if keyword else function
@@ -150,6 +184,21 @@ def _adapt(given: Any) -> Sampler:
     raise TypeError(f"it takes {signature}. {_KINDS} Bind other arguments with functools.partial.")
 
 
+def _check_bound(sampler: Sampler) -> None:
+    call, signature = sampler.function, _signature(sampler.given)
+    if isinstance(call, partial) and call.func is _by_keyword:
+        complete = _accepts(signature, **{call.args[1]: 0})
+    else:
+        complete = call is not sampler.given or _accepts(
+            signature, *[0] * len(sampler.takes.split(" and "))
+        )
+    if not complete and sampler.takes != "nothing":
+        raise TypeError(
+            f"it takes {signature}, and would be given only {sampler.takes}. Bind the other "
+            "arguments with functools.partial or ordinal.grid."
+        )
+
+
 def named(samplers: Samplers, alone: bool = False) -> tuple[tuple[Name, ...], list[Any]]:
     """The designs' names, and what was given for each. ``alone`` allows a single design."""
     if is_pandas(samplers, "DataFrame"):
@@ -169,10 +218,14 @@ def named(samplers: Samplers, alone: bool = False) -> tuple[tuple[Name, ...], li
 def adapt(samplers: Samplers, alone: bool = False) -> tuple[tuple[Name, ...], list[Sampler]]:
     """The designs' names and their samplers."""
     names, given = named(samplers, alone)
-    adapted = []
+    adapted: list[Sampler] = []
     for name, sampler in zip(names, given, strict=True):
         try:
             adapted.append(_adapt(sampler))
+            if isinstance(sampler, Sampler) and len(adapted) <= _MOST_CHECKED:
+                _check_bound(sampler)
+            elif isinstance(sampler, SimPyModel) and (lacking := sampler.lacking()):
+                raise TypeError(lacking)
         except TypeError as error:
             raise TypeError(f"The sampler of design {name!r} cannot be used: {error}") from None
     return names, adapted

@@ -27,7 +27,8 @@ def seed_keyword(signature: inspect.Signature) -> str | None:
     ]
     possible = [p.name for p in named if needed in ([], [p])]
     for name in SEED_NAMES:
-        if name in possible:
+        # Any other parameters that it needs are left for `grid` to bind.
+        if name in possible or name in (p.name for p in needed if p in named):
             return name
     likely = [name for name in possible if _SEED.fullmatch(name)]
     first = next((p for p in every[:1] if p.kind not in (p.KEYWORD_ONLY, p.VAR_KEYWORD)), None)

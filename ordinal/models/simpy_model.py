@@ -22,7 +22,17 @@ class SimPyModel:
         The simulated time at which the run ends. Without it, the run ends when no event is left,
         or when ``build``, if it is a process, returns.
     **params
-        What sets this design apart.
+        What sets this design apart. `grid` can fill in any that are left out.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> def errand(env, rng, speed):
+    ...     yield env.timeout(rng.exponential(1 / speed))
+    ...     return env.now
+    >>> plans = {speed: ordinal.SimPyModel(errand, speed=speed) for speed in (1, 3)}
+    >>> ordinal.select_best(plans, budget=200, rng=1).best
+    3
     """
 
     def __init__(
@@ -31,7 +41,7 @@ class SimPyModel:
         if not callable(build):
             raise TypeError(f"build must be a function of (env, rng, ...), not {build!r}.")
         try:
-            inspect.signature(build).bind(None, None, **params)
+            inspect.signature(build).bind_partial(None, None, **params)
         except TypeError as error:
             call = ", ".join(["env", "rng", *(f"{key}=..." for key in params)])
             raise TypeError(
@@ -39,6 +49,18 @@ class SimPyModel:
             ) from None
         self._build, self._params = build, params
         self._until = None if until is None else _checks.positive("until", until)
+
+    def with_values(self, **params: Any) -> "SimPyModel":
+        """A copy with these parameters, or this ``until``, added or changed."""
+        return SimPyModel(self._build, **{"until": self._until, **self._params, **params})
+
+    def lacking(self) -> str | None:
+        """Why ``build`` cannot be called as it stands, if it cannot."""
+        try:
+            inspect.signature(self._build).bind(None, None, **self._params)
+        except TypeError as error:
+            return f"{self!r} is {error}. Give it to SimPyModel or to ordinal.grid."
+        return None
 
     def __call__(self, rng: np.random.Generator) -> Any:
         env = simpy.Environment()

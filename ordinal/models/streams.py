@@ -9,7 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-_WORD = (1 << 32) - 1
+_WORD, _HALF = (1 << 32) - 1, 1 << 31
+_LANES, _PLENTY = 1 << 10, 1 << 30
 
 
 class OutOfSeedsError(OverflowError):
@@ -33,19 +34,35 @@ def seed_globals(seed: int, design: int, replication: int) -> None:
 
 
 def integer_seed(seed: int, design: int, replication: int, designs: int) -> int:
-    """An integer from 1 to 2³² − 1 that no other replication of the experiment gets."""
-    number = _short_number(design, replication) or 1 + (1 << 31) + replication * designs + design
+    """An integer from 1 to 2³² − 1 that no other replication of the design gets.
+
+    No other design gets it either, while the design has had under 2³¹ / ``designs``.
+    """
+    number = _short_number(design, replication) or 1 + _HALF + replication * designs + design
     if number > _WORD:
-        raise OutOfSeedsError(
-            f"Replication {replication:,} of one of {designs:,} designs has no distinct 32-bit "
-            "seed left. Use a sampler that takes rng."
-        )
+        # On through the lower half, from a place of the design's own.
+        start = design << 21 if design < _LANES else _scramble(design, _multipliers(seed)[4:])
+        if replication >= _HALF:
+            raise OutOfSeedsError("No distinct 32-bit seed is left. Use a sampler that takes rng.")
+        number = 1 + (start + replication) % _HALF
     return _scramble(number, _multipliers(seed)[:4])
 
 
-def bounded_seed(seed: int, number: int, below: int) -> int:
-    """An integer from 1 to ``below`` − 1, at most 2³² − 1, that no other ``number`` gets."""
-    if number + 1 >= below:
+def lanes(designs: int, below: int) -> int:
+    """How many designs share the seeds. Where seeds are plenty, designs can so be added later."""
+    return max(designs, _LANES) if below >= _PLENTY else designs
+
+
+def bounded_seed(seed: int, design: int, replication: int, lanes: int, below: int) -> int:
+    """An integer from 1 to ``below`` − 1, at most 2³² − 1, that no other replication gets.
+
+    Over a thousand designs that have used up their own go on with each other's.
+    """
+    each = (below - 1) // lanes
+    if lanes >= _LANES and 0 < each <= replication < each * lanes:
+        turns, replication = divmod(replication, each)
+        design = (design + turns) % lanes
+    if (number := replication * lanes + design) + 1 >= below:
         raise OutOfSeedsError(
             f"No distinct seed is left below {below:,}. Raise below=, or use a sampler that takes "
             "rng."

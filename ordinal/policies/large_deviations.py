@@ -25,6 +25,7 @@ _MOST_GROWTH = 2.0  # of one design in one round, on a budget
 _MOST_GROWTH_WITH_RULE = 0.3  # less, as what a false leader is given is never won back
 _OVERSHOOT = 0.1  # evidence to aim for beyond what the rule needs
 _SLICES = 4
+_MANY, _LUMP = 256, 0.2  # designs in a round; and then their step, as a part of a count
 
 
 def _floor(value: float) -> float:
@@ -71,6 +72,9 @@ class LargeDeviations:
             held = max(held, stage)
         least = np.maximum(held / len(counts) - counts, 0) * live
         if least.sum() >= size:
+            if len(counts) > _MANY:  # some designs in full, as each draw has its cost
+                least = np.ceil(least)
+                least[least.cumsum() - least >= size] = 0
             return np.asarray(least / size)
         parts = comparisons.rates(None, self.smoothing, self.empirical)
         if np.isinf(parts[0]).all():
@@ -78,7 +82,7 @@ class LargeDeviations:
         if self.top_up:
             spent = min(counts.sum() / estimates.budget, 1) if estimates.budget else 0.5
             aim = _for_rule(comparisons, assessment) or _for_budget(comparisons, parts, spent)
-            return _top_up(comparisons, parts, aim, counts, least, size) / size
+            return _in_lumps(_top_up(comparisons, parts, aim, counts, least, size), counts) / size
         shares = comparisons.optimum(self.smoothing, self.empirical)[0]
         return np.asarray((least + shares * (size - least.sum())) / size)
 
@@ -98,7 +102,8 @@ def _for_rule(comparisons: Comparisons, assessment: Assessment | None) -> _Aim |
         return None
     gains, surplus = np.maximum(judged[0], 0) + 1, judged[0] - judged[1]
     bases = np.subtract(surplus, gains, out=surplus.copy(), where=gains < np.inf)
-    return _Aim(bases, gains, 0, max(surplus.min(), 0) + _OVERSHOOT, _MOST_GROWTH_WITH_RULE)
+    growth = _LUMP if len(comparisons) > _MANY else _MOST_GROWTH_WITH_RULE
+    return _Aim(bases, gains, 0, max(surplus.min(), 0) + _OVERSHOOT, growth)
 
 
 def _for_budget(comparisons: Comparisons, parts: Floats, spent: float) -> _Aim:
@@ -152,6 +157,17 @@ def _top_up(
         planned = np.minimum(planned + added, most)
         left = size - (planned - counts).sum()
     return np.asarray(planned - counts)
+
+
+def _in_lumps(added: Floats, counts: Floats) -> Floats:
+    """Of very many designs, the neediest get a worthwhile step, and the others wait their turn."""
+    if len(some := np.flatnonzero(added)) <= _MANY:
+        return added
+    some = some[np.argsort(-added[some] / counts[some], kind="stable")]
+    steps = np.maximum(added[some], _LUMP * counts[some])
+    lumps = np.zeros(len(added))
+    lumps[some] = np.clip(added.sum() - (steps.cumsum() - steps), 0, steps)
+    return lumps
 
 
 def _fill(scores: Floats, slopes: Floats, room: Floats, amount: float, enough: float) -> Floats:

@@ -16,22 +16,20 @@ from ordinal.results import uncertainty
 from ordinal.results.caveats import caveats, remarks
 from ordinal.results.findings import Failure, Limited
 from ordinal.results.result import Result
-from ordinal.results.trajectory import read_only, trajectory_of
+from ordinal.results.trajectory import Trajectory, read_only
 
 
 def conclude(rounds: Rounds, standing: Standing, warn: bool = False) -> Result:
     """Everything gathered so far, the round under way included."""
     question, names = rounds.settings.question, rounds.settings.names
-    batches = tuple(rounds.ledger.whole(design) for design in range(len(names)))
-    counts = np.array([len(batch.values) - len(batch.errors) for batch in batches])
+    batches, counts = rounds.ledger.everything(), rounds.ledger.counts
     view = rounds.view
     if view is None or (view.estimates.counts != counts).any():
         view = view_of(question, rounds.seed, batches)
     failures = tuple(
-        Failure(name, *error)
-        for name, batch in zip(names, batches, strict=True)
-        if batch.errors
-        for error in sorted(batch.errors.items())
+        Failure(names[design], *error)
+        for design in sorted(rounds.ledger.failed)
+        for error in sorted(batches[design].errors.items())
         if error[1] != UNFINISHED
     )
     if failures and standing.guarantee == "proved":  # the proofs are of outputs that never fail
@@ -49,13 +47,13 @@ def conclude(rounds: Rounds, standing: Standing, warn: bool = False) -> Result:
         seed=rounds.seed,
         failures=failures,
         notes=(),
-        trajectory=trajectory_of(names, rounds.rows),
+        trajectory=Trajectory(names, tuple(rounds.rows), question, rounds.seed, batches),
         question=question,
         batches=batches,
-        blocks=tuple(rounds.ledger.blocks),
+        blocks=rounds.ledger.blocks,
         wanted=None if rounds.ledger.has_fresh else rounds.wanted(),
     )
-    doubts = () if standing.stopped_by == "running" else tuple(caveats(result))
+    doubts = () if standing.stopped_by == "running" else tuple(caveats(result, batches))
     for doubt in doubts if warn else ():
         warn_user(doubt)
     notes = [*(doubt.text for doubt in standing.doubts), standing.note, *remarks(result, view)]
@@ -97,7 +95,7 @@ def _answer(
         "ranking": ranking,
         "means": shown[0],
         "intervals": spans[0],
-        "contenders": tuple(names[design] for design in ranking[contending[ranking]]),
+        "contenders": tuple(names[design] for design in ranking[contending[ranking]].tolist()),
         "limits": tuple(
             Limited(
                 field=label,

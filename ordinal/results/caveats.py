@@ -1,11 +1,12 @@
 """Signs in the outputs that a result deserves doubt."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ordinal._types import Floats, Name
+from ordinal.loop.ledger import Batch
 from ordinal.loop.rounds import Doubt
 from ordinal.loop.tally import View
 from ordinal.results.result import Result
@@ -47,7 +48,7 @@ def remarks(result: Result, view: View | None) -> Iterator[str]:
         yield f"Pairing gained a factor of about {times} in replications, on the close calls."
 
 
-def caveats(result: Result) -> Iterator[str]:
+def caveats(result: Result, batches: Sequence[Batch]) -> Iterator[str]:
     if result.failures:
         first = result.failures[0]
         yield (
@@ -56,8 +57,8 @@ def caveats(result: Result) -> Iterator[str]:
             f"{called(first.design)}, was: {first.message}"
         )
     if result.guarantee != "proved":
-        names = [result.names[design] for design in result.ranking[: min(result.top, 20) + 2]]
-        heavy = [name for name in names if _heavy_tailed(result.samples[name])]
+        leading = (batches[design] for design in result.ranking[: min(result.top, 20) + 2])
+        heavy = [result.names[b.design] for b in leading if _heavy_tailed(b.successes(b.values))]
         if heavy:
             yield (
                 f"The outputs of {listed(heavy)} have a very heavy tail, perhaps of infinite "

@@ -8,12 +8,14 @@ import json
 import math
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from ordinal._types import Name
+from ordinal.loop.names import parameters
 from ordinal.results.text_tables import as_text
 
 if TYPE_CHECKING:
@@ -21,6 +23,17 @@ if TYPE_CHECKING:
 
 Table: TypeAlias = dict[str, Any]  # a list or an array a column
 File: TypeAlias = str | os.PathLike[str]
+
+
+def with_designs(names: Sequence[Name], table: Table) -> Table:
+    """Turn the ``design`` column's indices into names, and put a grid's parameters after it."""
+    indices, joined = table["design"].tolist(), {}
+    for key, column in table.items():
+        joined[key] = [names[index] for index in indices] if key == "design" else column
+        for parameter, values in parameters(names).items() if key == "design" else ():
+            header = f"design_{parameter}" if parameter in table else parameter
+            joined[header] = [values[index] for index in indices]
+    return joined
 
 
 def optional(module: str) -> Any:

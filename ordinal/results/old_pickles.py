@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ordinal.loop.history import Row, Solution
 from ordinal.loop.ledger import Batch, Span
 from ordinal.loop.settings import Settings
 from ordinal.results.findings import Failure
@@ -14,7 +15,13 @@ from ordinal.results.trajectory import Trajectory
 
 
 def _as_trajectory(state: dict[str, Any]) -> Trajectory:
-    return Trajectory(**state, selected=state["leaders"][:, None] == np.arange(len(state["names"])))
+    names, everyone = state["names"], np.arange(len(state["names"]))
+    keys = ("counts", "leaders", "statistics", "means", "allocations", "rates")
+    rows = tuple(
+        Row(len(names), everyone, n, n, leader, statistic, np.array([leader]), Solution(*solved))
+        for n, leader, statistic, *solved in zip(*(state[key] for key in keys), strict=True)
+    )
+    return Trajectory(names, rows, Settings.asking(names=names), 0, ())
 
 
 def _as_result(state: dict[str, Any]) -> Result:
@@ -31,6 +38,7 @@ def _as_result(state: dict[str, Any]) -> Result:
         )
         extras = dict(zip(metrics[name], others, strict=True))
         batches.append(Batch(design, 0, values, extras, errors[name]))
+    state["_blocks"] = np.array(state["_blocks"], dtype=np.int64).reshape(-1, 3)
     behind = np.array([name != best for name in names])
     return Result(
         **{key.lstrip("_"): value for key, value in state.items()},

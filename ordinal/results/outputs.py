@@ -5,7 +5,7 @@ import numpy as np
 
 from ordinal._types import Name
 from ordinal.loop.ledger import UNFINISHED, Batch, kept_fields
-from ordinal.results.export import Exportable, Table
+from ordinal.results.export import Exportable, Table, with_designs
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -28,7 +28,7 @@ class Outputs(Exportable):
     def _table(self) -> Table:
         each = [(batch, _finished(batch)) for batch in self._batches]
         table: Table = {
-            "design": [n for n, (_, rows) in zip(self._names, each, strict=True) for _ in rows],
+            "design": np.arange(len(each)).repeat([len(rows) for _, rows in each]),
             "replication": np.concatenate([rows for _, rows in each]),
             "objective": np.concatenate([batch.values[rows] for batch, rows in each]),
         }
@@ -43,7 +43,7 @@ class Outputs(Exportable):
                     for batch, rows in each
                 ]
             )
-        return table
+        return with_designs(self._names, table)
 
 
 def _finished(batch: Batch) -> np.ndarray:

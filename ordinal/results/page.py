@@ -2,13 +2,13 @@
 
 import base64
 import html
-import importlib.metadata
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ordinal._version import __version__
 from ordinal.results import design_table
 from ordinal.results.figures import by_design, by_round, canvas
 from ordinal.results.figures.limits import tradeoff
@@ -227,11 +227,4 @@ def _settings(
     yield "Replications", f"{result.total:,}{failed}{ended}"
     if simulated:
         yield "Seed", f"rng={result.seed}"
-    yield "Software", f"ordinal-optimization {_version()}, NumPy {np.__version__}"
-
-
-def _version() -> str:
-    try:
-        return importlib.metadata.version("ordinal-optimization")
-    except importlib.metadata.PackageNotFoundError:
-        return "(not installed, so of no known version)"
+    yield "Software", f"ordinal-optimization {__version__}, NumPy {np.__version__}"

@@ -8,17 +8,17 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._types import Ints, Name
-from ordinal.loop.ledger import Span
 from ordinal.loop.settings import Settings
 from ordinal.loop.tally import View, view_of
 from ordinal.results import design_table, planning
-from ordinal.results.export import Exportable, Table, plain
+from ordinal.results.export import Exportable, File, Table, plain, saved, with_designs
 from ordinal.results.findings import Findings
 from ordinal.results.outputs import Outputs
+from ordinal.results.page import page
 from ordinal.results.text_tables import html_table, text_table
 from ordinal.results.uncertainty import Difference, differences
 from ordinal.results.verdict import ANALYSED, verdict
-from ordinal.results.wording import listed
+from ordinal.results.wording import index_of
 from ordinal.stopping.forecast import wanted
 from ordinal.stopping.rules import IndifferenceZone
 
@@ -57,9 +57,9 @@ class Result(Findings, Exportable):
     seed
         Pass it as ``rng`` to repeat the run.
     stopped_by
-        ``"budget"``, ``"indifference_zone"``, ``"fixed_sample"``, ``"callback"``,
-        ``"interrupted"``, ``"error"``, ``"running"``, or the name of your own rule. It is
-        ``"data"`` for a result of `analyze`.
+        ``"budget"``, ``"indifference_zone"``, ``"fixed_sample"``, ``"time_limit"``,
+        ``"callback"``, ``"interrupted"``, ``"error"``, ``"running"``, or the name of your own
+        rule. It is ``"data"`` for a result of `analyze`.
     certified
         Whether the stopping rule passed.
     guarantee, delta, alpha
@@ -73,7 +73,7 @@ class Result(Findings, Exportable):
     _remaining: int | None
     _wanted: Ints | None
     _bounds: tuple[float, float] | None
-    _blocks: tuple[Span, ...]
+    _blocks: Ints
     _question: Settings
 
     @cached_property
@@ -89,16 +89,43 @@ class Result(Findings, Exportable):
         The 95% interval uses any pairing, and allows for a chosen design's mean being flattered by
         the choice.
         """
-        for name in (a, b):
-            if name not in self.names:
-                raise ValueError(f"There is no design {name!r}. There are {listed(self.names)}.")
-        # The fields are signed so that smaller is better.
-        both = np.array([[self.names.index(a)], [self.names.index(b)]])[
-            :: -1 if self.maximize else 1
-        ]
+        both = np.array([[index_of(self.names, name)] for name in (a, b)])
+        both = both[::-1] if self.maximize else both  # the fields are signed so that less is better
         chosen = self.ranking[: len(self.selected)]
         found = differences(self._view.fields[0], both, chosen, len(self.contenders))
         return Difference(*found[0].tolist())
+
+    def row(self, name: Name) -> dict[str, Any]:
+        """One design's row of `to_frame`, as a dict. It needs no pandas.
+
+        Examples
+        --------
+        >>> import ordinal
+        >>> row = ordinal.analyze({"a": [3, 5, 4], "b": [4, 7, 7]}).row("b")
+        >>> row["replications"], row["mean"], row["best"]
+        (3, 6.0, False)
+        """
+        index = index_of(self.names, name)
+        cells = {key: column[index] for key, column in self._table().items()}
+        return {key: x.item() if isinstance(x, np.generic) else x for key, x in cells.items()}
+
+    def to_html(self, path: File | None = None) -> str:
+        """One web page for a manager: the verdict, table, plots, caveats, and how to repeat it.
+
+        The page needs no other file and no network. Its plots need the ``plot`` extra.
+
+        Parameters
+        ----------
+        path
+            A file to write too.
+
+        Returns
+        -------
+        str
+            The whole text. If it was written to a file, a notebook shows only a line about that.
+        """
+        words, simulated = verdict(self, self._remaining), self.stopped_by != ANALYSED
+        return saved(page(self, words, bounds=self._bounds, simulated=simulated), path)
 
     def replications_to_settle(self, delta: float | None = None, alpha: float | None = None) -> int:
         """About how many more replications a certified choice would take.
@@ -208,7 +235,7 @@ class Result(Findings, Exportable):
     def _table(self) -> Table:
         contenders, places = set(self.contenders), np.argsort(self.ranking)
         table: Table = {
-            "design": list(self.names),
+            "design": np.arange(len(self.names)),
             "replications": self.counts,
             "mean": self.means,
             "low": self.intervals[:, 0],
@@ -226,7 +253,7 @@ class Result(Findings, Exportable):
             table |= {f"low_{key}": low, f"high_{key}": high, f"within_{key}": within}
         if self.gains is not None:
             table |= dict(zip(("gain", "gain_low", "gain_high"), self.gains.T, strict=True))
-        return table
+        return with_designs(self.names, table)
 
     def _document(self) -> Any:
         public = (name for name in attrs.fields_dict(Findings) if name[0] != "_")

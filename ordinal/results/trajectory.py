@@ -1,14 +1,22 @@
 """The history of a run, one row a round."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
 from ordinal._types import Flags, Floats, Ints, Name
-from ordinal.loop.rounds import Row
-from ordinal.results.export import Exportable, Table, plain
+from ordinal.loop.history import Row, Solution, solutions
+from ordinal.loop.ledger import Batch
+from ordinal.loop.settings import Settings
+from ordinal.results.export import Exportable, Table, plain, with_designs
+
+_PUBLIC = (
+    *("names", "counts", "means", "allocations", "rates"),
+    *("leaders", "statistics", "selected", "totals"),
+)
 
 
 def read_only(array: Any) -> Any:
@@ -20,12 +28,18 @@ def read_only(array: Any) -> Any:
 class Trajectory(Exportable):
     """One row a round. Columns follow ``names``.
 
+    Each array is made when it is first read. With thousands of designs, ``means``,
+    ``allocations`` and ``rates`` can then take about as long as the run's own arithmetic did.
+
     Attributes
     ----------
+    totals
+        The replications of all designs together, after each round.
     counts, means
         Each design's replications and sample mean after the round.
     allocations, rates
-        p^(n) and h^(n): problem P solved on the smoothed empirical log-MGFs. While designs tie for
+        The estimated best split of the replications, and how fast the chance of a wrong choice
+        falls with each replication under it: the paper's p^(n) and h^(n). While designs tie for
         the lead, the rate is 0 and they share the allocation.
     leaders
         The index of the first choice, or if no design was within the limits, of the nearest.
@@ -36,31 +50,78 @@ class Trajectory(Exportable):
     """
 
     names: tuple[Name, ...]
-    counts: Ints = attrs.field(converter=read_only)
-    means: Floats = attrs.field(converter=read_only)
-    allocations: Floats = attrs.field(converter=read_only)
-    rates: Floats = attrs.field(converter=read_only)
-    leaders: Ints = attrs.field(converter=read_only)
-    statistics: Floats = attrs.field(converter=read_only)
-    selected: Flags = attrs.field(converter=read_only)
+    _rows: tuple[Row, ...]
+    _question: Settings
+    _seed: int
+    _batches: tuple[Batch, ...]
 
-    @property
+    @cached_property
+    def _judged(self) -> list[Row]:
+        return [row for row in self._rows if row.leader >= 0]
+
+    @cached_property
+    def _solutions(self) -> list[Solution]:
+        return list(solutions(self._rows, self._question, self._seed, self._batches))
+
+    def _stacked(self, rows: Iterable[Any], fill: Any) -> Any:
+        """A design that joined the run later has ``fill`` until then."""
+        table = np.full((len(self), len(self.names)), fill)
+        for place, row in zip(table, rows, strict=True):
+            place[: len(row)] = row
+        return read_only(table)
+
+    def _counts(self) -> Iterator[Ints]:
+        counts = np.zeros(len(self.names), dtype=np.int64)
+        for row in self._rows:
+            counts[row.designs] = row.counts
+            if row.leader >= 0:
+                yield counts
+
+    @cached_property
+    def counts(self) -> Ints:
+        return np.asarray(self._stacked(self._counts(), 0))
+
+    @cached_property
     def totals(self) -> Ints:
-        """n: the replications of all designs together, after each round."""
-        return np.asarray(self.counts.sum(axis=1))
+        return np.asarray(read_only(np.array([x.sum() for x in self._counts()], dtype=np.int64)))
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.asarray(self._stacked((each.means for each in self._solutions), np.nan))
+
+    @cached_property
+    def allocations(self) -> Floats:
+        return np.asarray(self._stacked((each.allocation for each in self._solutions), 0.0))
+
+    @cached_property
+    def rates(self) -> Floats:
+        return np.asarray(read_only(np.array([each.rate for each in self._solutions])))
+
+    @cached_property
+    def leaders(self) -> Ints:
+        return np.asarray(read_only(np.array([row.leader for row in self._judged], dtype=np.int64)))
+
+    @cached_property
+    def statistics(self) -> Floats:
+        return np.asarray(read_only(np.array([row.statistic for row in self._judged])))
+
+    @cached_property
+    def selected(self) -> Flags:
+        chosen = (np.bincount(row.selected) > 0 for row in self._judged)
+        return np.asarray(self._stacked(chosen, False))
 
     def __len__(self) -> int:
-        return len(self.rates)
+        return len(self._judged)
 
     def __repr__(self) -> str:
         return f"Trajectory({len(self)} rounds, {len(self.names)} designs)"
 
     def _table(self) -> Table:
         designs = len(self.names)
-        return {
+        table = {
             "round": np.arange(len(self)).repeat(designs),
             "total": self.totals.repeat(designs),
-            "design": list(self.names) * len(self),
+            "design": np.tile(np.arange(designs), len(self)),
             "replications": self.counts.ravel(),
             "mean": self.means.ravel(),
             "allocation": self.allocations.ravel(),
@@ -69,24 +130,7 @@ class Trajectory(Exportable):
             "statistic": self.statistics.repeat(designs),
             "selected": self.selected.ravel(),
         }
+        return with_designs(self.names, table)
 
     def _document(self) -> Any:
-        return plain({**attrs.asdict(self, recurse=False), "totals": self.totals})
-
-
-def trajectory_of(names: tuple[Name, ...], rows: Sequence[Row]) -> Trajectory:
-    rows = [row for row in rows if row.leader >= 0]
-    shape = (len(rows), len(names))
-    selected = np.zeros(shape, dtype=bool)
-    for flags, row in zip(selected, rows, strict=True):
-        flags[row.selected] = True
-    return Trajectory(
-        names,
-        np.array([row.counts for row in rows], dtype=np.int64).reshape(shape),
-        np.array([row.means for row in rows]).reshape(shape),
-        np.array([row.allocation for row in rows]).reshape(shape),
-        np.array([row.rate for row in rows]),
-        np.array([row.leader for row in rows], dtype=np.int64),
-        np.array([row.statistic for row in rows]),
-        selected,
-    )
+        return plain({key: getattr(self, key) for key in _PUBLIC})

@@ -14,6 +14,7 @@ _MOST_CHOICES = 12
 _MOST_RULED_OUT = 3
 _ENDINGS = {
     "budget": "The budget ran out",
+    "time_limit": "The time ran out",
     "callback": "The callback ended the run",
     "interrupted": "The run was interrupted",
     "error": "An error ended the run",

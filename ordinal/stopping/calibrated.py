@@ -17,6 +17,7 @@ _SAMPLES_PER_SKEW = 70  # replications that a side needs, per unit of its skewne
 _MOST_SKEW = 1.5
 _LOOKS_WEIGHT = 1.0
 _LEAN_WEIGHT = 1.8
+_MANY, _FAR = 256, 3  # comparisons, and standard errors
 _SKEW_NOISE = 6  # over the count, this is the mean squared skewness of a normal sample
 # Replications that the leading designs must hold at alpha = 0.05, by their kurtosis. The line is
 # steep at first, as small samples understate kurtosis. It ends, or a sample of infinite variance
@@ -84,7 +85,13 @@ def _evidence(comparisons: Comparisons, level: float) -> Floats:
     # Paired differences are often all tail. Were the gap really closed, it would be by more of that
     # tail, and so with more variance than they show.
     lean = (parts * np.sqrt(threats * parts)).sum(axis=0) * comparisons.paired
-    squared /= 1 + _LEAN_WEIGHT * lean * np.sqrt(squared)
+    reach = np.sqrt(squared)
+    if len(comparisons) > _MANY:
+        # Each of many rivals needs much evidence, which that makes slow to come. It is eased for
+        # those that are far behind even without the pairing.
+        behind = comparisons.gaps**2 / (comparisons.unpaired_noise.sum(axis=0) + 1e-250)
+        reach *= _FAR**2 / np.maximum(behind, _FAR**2)
+    squared /= 1 + _LEAN_WEIGHT * lean * reach
 
     # Heavy tails cost degrees of freedom. A side is spared the kurtosis that its skew explains, if
     # the outputs it has yet to show would only widen the gap.

@@ -3,10 +3,9 @@
 import contextlib
 import itertools
 import math
-import reprlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,24 +14,27 @@ import numpy as np
 
 from ordinal._types import Ints, Seed
 from ordinal.errors import CheckpointError
+from ordinal.loop.history import Row
 from ordinal.loop.ledger import Batch
-from ordinal.loop.rounds import Rounds, Row, Standing
+from ordinal.loop.rounds import Rounds, Standing
 from ordinal.loop.settings import Settings, checked_seed
-from ordinal.models.metrics import Metric
+from ordinal.models.metrics import Metric, Reading
 from ordinal.results.assembly import conclude
 from ordinal.results.export import File
 from ordinal.results.result import Result
 from ordinal.storage import metric_check
 from ordinal.storage.descriptions import (
     as_name,
-    same_but_for_address,
     storable,
     stored_names,
     stored_question,
     stored_settings,
 )
 from ordinal.storage.file_format import CheckpointFile, Stored
+from ordinal.storage.mismatches import mismatches
 
+_AMID_A_ROUND = ("interrupted", "error", "time_limit")
+_VERSION_1 = {"top": 1, "constraints": []}
 _DELAY = 0.2  # seconds that a finished replication may wait for others to be written with
 
 
@@ -97,38 +99,26 @@ class Checkpoint:
         }
         if callable(metric):
             self._unwritten["metric"] = metric_check.fingerprint(metric)
-        if stored is not None:
-            self._compare({"paired": False, **stored.state["identity"]}, identity, settings)
-            if check_metric and callable(metric):
-                self._compare_metric(metric, stored)
-            self._check_fields(settings, stored)
-            _restore(rounds, stored)
-            self._rows_written = len(stored.rows)
-            self._check_budget(rounds, driver)
         rounds.journal = self
+        if stored is None:
+            return rounds
+        was = {"paired": False, **stored.state["identity"]}
+        if found := mismatches(was, identity, settings.names):
+            raise CheckpointError(
+                f"{self._path} holds another experiment: {'; and '.join(found)}. Repeat the "
+                "original call, or give another path."
+            )
+        if check_metric and callable(metric):
+            self._compare_metric(Reading(metric, {}, settings.names), stored)
+        self._check_fields(settings, stored)
+        _restore(rounds, stored)
+        self._rows_written = len(stored.rows)
+        if driver == "select_best":
+            self._fit_budget(rounds, stored)
         return rounds
 
-    def _compare(self, stored: dict[str, Any], given: dict[str, Any], settings: Settings) -> None:
-        differences = []
-        for key, value in given.items():
-            was = stored[key]
-            if was == value:
-                continue
-            if key == "names" and len(was) == len(value):
-                unlike = (i for i, name in enumerate(value) if name != was[i])
-                changed = (i for i in unlike if not same_but_for_address(was[i], settings.names[i]))
-                if (first := next(changed, None)) is None:
-                    continue
-                key, was, value = f"names[{first}]", was[first], value[first]
-            differences.append(f"{key}={reprlib.repr(was)}, not {reprlib.repr(value)}")
-        if differences:
-            raise CheckpointError(
-                f"{self._path} holds another experiment: it has {'; and '.join(differences)}. "
-                "Repeat the original call, or give another path."
-            )
-
-    def _compare_metric(self, metric: Callable[[Any], Any], stored: Stored) -> None:
-        if change := metric_check.change(metric, stored.batches, stored.state.get("metric")):
+    def _compare_metric(self, reading: Reading, stored: Stored) -> None:
+        if change := metric_check.change(reading, stored.batches, stored.state.get("metric")):
             raise CheckpointError(
                 f"{self._path} was written with another metric: {change}. Repeat the original "
                 "call, give another path, or pass verify=False if the metric means the same."
@@ -145,15 +135,26 @@ class Checkpoint:
                     "outputs had, or give another path."
                 )
 
-    def _check_budget(self, rounds: Rounds, driver: str) -> None:
-        """A round that has begun on its streams must be finished, or it would leave gaps."""
-        begun = rounds.targets if rounds.ledger.has_fresh else rounds.ledger.held
-        budget = rounds.settings.budget
-        if driver == "select_best" and budget is not None and budget < begun.sum():
+    def _fit_budget(self, rounds: Rounds, stored: Stored) -> None:
+        """A budget below what is spent or begun adds nothing: a round cut short would have gaps."""
+        ledger, settings, known = rounds.ledger, rounds.settings, len(stored.state["targets"])
+        begun = int((rounds.targets if ledger.has_fresh else ledger.held)[:known].sum())
+        joining = settings.initial * (len(settings.names) - known)
+        if settings.budget is None or settings.budget >= begun + joining:
+            return
+        if joining:
             raise CheckpointError(
-                f"{self._path} has already spent or begun {begun.sum()} replications, more than "
-                f"budget={budget}. Raise the budget, or read the file with ordinal.load."
+                f"{self._path} has spent or begun {begun:,} replications, and the new designs need "
+                f"{joining:,} for their first round. Raise budget={settings.budget} to at least "
+                f"{begun + joining}."
             )
+        # Only another question or another rule is worth judging anew.
+        was, now = stored.state.get("settings", {}), self._unwritten["settings"]
+        keys = ("top", "constraints", "stop")[: 2 if settings.stop is None else 3]
+        same = all(was.get(key, _VERSION_1.get(key)) == now[key] for key in keys)
+        if same or ledger.has_fresh:
+            rounds.journal = None
+            rounds.keep(_standing(rounds, stored) if same else Standing("budget"))
 
     def add(self, batch: Batch) -> None:
         with self._guard:
@@ -225,15 +226,14 @@ def opened(
         return
     with contextlib.closing(Checkpoint(path)) as checkpoint:
         rounds = checkpoint.open(settings, rng, metric, driver, check_metric)
-        for design, name in enumerate(settings.names):
+        for design, name in enumerate(settings.names if settings.bounds else ()):
             if outside := settings.out_of_bounds(rounds.ledger.samples(design)):
                 raise ValueError(f"In the checkpoint, for design {name!r}, {outside[1]}.")
         yield rounds
 
 
 def _restore(rounds: Rounds, stored: Stored) -> None:
-    targets = np.array(stored.state["targets"]) if stored.batches else None
-    rounds.restore(stored.batches, stored.rows, targets)
+    rounds.restore(stored.batches, stored.rows, stored.state["targets"] if stored.batches else [])
     rounds.doubts = {each.kind: each for each in Standing(**stored.state["standing"]).doubts}
 
 
@@ -248,9 +248,13 @@ def load(path: File) -> Result:
         raise CheckpointError(f"{path} is empty. If a run is just starting there, try again.")
     identity = stored.state["identity"]
     # Rules and policies are only described in the file, and the stored standing speaks for them.
-    rounds = Rounds(stored_question(stored.state.get("settings", identity)), identity["seed"])
+    rounds = Rounds(stored_question(identity | stored.state.get("settings", {})), identity["seed"])
     _restore(rounds, stored)
+    return conclude(rounds, _standing(rounds, stored))
+
+
+def _standing(rounds: Rounds, stored: Stored) -> Standing:
     standing = Standing(**stored.state["standing"])
-    if rounds.ledger.has_fresh and standing.stopped_by not in ("interrupted", "error"):
-        standing = attrs.evolve(standing, stopped_by="running", certified=False)
-    return conclude(rounds, standing)
+    if rounds.ledger.has_fresh and standing.stopped_by not in _AMID_A_ROUND:
+        return attrs.evolve(standing, stopped_by="running", certified=False)
+    return standing

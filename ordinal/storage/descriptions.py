@@ -13,6 +13,7 @@ import numpy as np
 
 from ordinal._types import Name
 from ordinal.estimates.limits import AtLeast, AtMost
+from ordinal.loop.names import GridName
 from ordinal.loop.settings import Settings
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
@@ -36,6 +37,8 @@ def storable(name: Any, text: Any = _text) -> Any:
     """A name in JSON's types. One of any other type is stored as its text, less any address."""
     if isinstance(name, np.generic):
         name = name.item()
+    if isinstance(name, GridName):
+        return {"grid": {key: _storable_value(value) for key, value in name.items()}}
     if isinstance(name, tuple):
         return [storable(part, text) for part in name]
     if isinstance(name, float) and not math.isfinite(name):
@@ -45,7 +48,27 @@ def storable(name: Any, text: Any = _text) -> Any:
     return name if name is None or isinstance(name, str | int | float) else text(name)
 
 
-def as_name(stored: Any) -> Name:
+def _storable_value(value: Any) -> Any:
+    """A grid's value may be a list, which comes back as a tuple, or a dict."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_storable_value(each) for each in value]
+    if isinstance(value, Mapping):
+        return {"dict": [[storable(key), _storable_value(each)] for key, each in value.items()]}
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    return storable(getattr(value, "__name__", value) if callable(value) else value)
+
+
+def as_name(stored: Any) -> Any:
+    match stored:
+        case {"grid": values}:
+            return GridName(tuple(values), tuple(map(as_name, values.values())))
+        case {"dict": items}:
+            return dict(map(as_name, items))
+        case {"float": text}:
+            return float(text)
     return tuple(map(as_name, stored)) if isinstance(stored, list) else stored
 
 
@@ -60,13 +83,13 @@ def stored_names(names: Sequence[Name]) -> list[Any]:
 
 
 def stored_settings(settings: Settings, names: list[Any]) -> dict[str, Any]:
-    """Every field. ``names`` are the designs' stored names, which a field may refer to."""
-    given = attrs.asdict(settings, recurse=False) | {"names": (), "baseline": None}
+    """Every field but the names, which are given as they are stored."""
+    given = attrs.asdict(settings, recurse=False) | {"baseline": None}
+    del given["names"]
     stored = {key: _described(value) for key, value in given.items()}
     if settings.baseline is not None:
         stored["baseline"] = names[settings.names.index(settings.baseline)]
     return stored | {
-        "names": names,
         "metric": settings.objective,
         "constraints": _described(settings.question.constraints),
     }

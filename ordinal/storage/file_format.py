@@ -10,15 +10,18 @@ from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
+import attrs
 import numpy as np
 
+from ordinal._types import Floats
 from ordinal.errors import CheckpointError
-from ordinal.loop.ledger import Batch
-from ordinal.loop.rounds import Row
+from ordinal.loop.history import Row, Solution
+from ordinal.loop.ledger import NOTHING, Batch
 
 APPLICATION_ID = 0x4F52444C  # "ORDL"
 VERSION = 2
 _WAIT_FOR_READERS = 60.0
+_PLAIN = ("{}", '{"block": true}')  # the details of most batches
 _TABLES = (
     "state (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL)",
     "outputs (design INTEGER, start INTEGER, details TEXT NOT NULL, data BLOB NOT NULL, "
@@ -45,32 +48,62 @@ def _pack(*columns: Any) -> bytes:
 
 
 def _encode_batch(batch: Batch) -> tuple[Any, ...]:
+    if not (batch.extras or batch.errors):
+        data = batch.values.astype("<f8", copy=False).tobytes()
+        return batch.design, batch.start, _PLAIN[batch.block], data
     details = {"fields": list(batch.extras), "errors": batch.errors, "block": batch.block}
     text = json.dumps({key: value for key, value in details.items() if value})
     return batch.design, batch.start, text, _pack(batch.values, *batch.extras.values())
 
 
 def _decode_batch(design: int, start: int, text: str, data: bytes) -> Batch:
+    if text in _PLAIN:
+        return Batch(design, start, np.frombuffer(data, "<f8"), block=text == _PLAIN[True])
     details = json.loads(text)
     fields = details.get("fields", [])
     values, *columns = np.frombuffer(data, "<f8").reshape(1 + len(fields), -1)
     errors = {int(number): message for number, message in details.get("errors", {}).items()}
     extras = dict(zip(fields, columns, strict=True))
-    return Batch(design, start, values, extras, errors, details.get("block", False))
+    return Batch(
+        design, start, values, extras or NOTHING, errors or NOTHING, details.get("block", False)
+    )
 
 
 def _encode_row(row: Row) -> bytes:
-    return _pack(*row[:4], row[4:7], [len(row.selected)], row.selected)
+    head = [-row.size, len(row.designs), len(row.selected), row.leader, row.statistic]
+    means, allocation, rate = row.solution or ((), (), None)
+    solved = (means, allocation, [rate]) if row.solution else ()
+    return _pack(head, row.designs, row.attempts, row.counts, row.selected, *solved)
 
 
-def _decode_row(data: bytes, designs: int) -> Row:
+def _decode_row(data: bytes) -> Row:
     numbers = np.frombuffer(data, "<f8")
-    attempts, counts, means, allocation = numbers[: 4 * designs].reshape(4, -1)
-    rate, leader, statistic, *choices = numbers[4 * designs :].tolist()
-    # A row of version 1 lists no choices, as its leader is the only one.
-    selected = np.array(choices[1:] if choices else [leader] * (leader >= 0), dtype=np.int64)
-    whole = attempts.astype(np.int64), counts.astype(np.int64)
-    return Row(*whole, means, allocation, rate, int(leader), statistic, selected)
+    if numbers[0] >= 0:
+        return _row_of_version_1(numbers)
+    size, changed, chosen, leader = (numbers[:4] * [-1, 1, 1, 1]).astype(np.int64).tolist()
+    end = 5 + 3 * changed + chosen
+    designs, attempts, counts, selected = np.split(
+        numbers[5:end].astype(np.int64), [changed, 2 * changed, 3 * changed]
+    )
+    row = Row(size, designs, attempts, counts, leader, float(numbers[4]), selected)
+    if len(numbers) > end:
+        means, allocation = numbers[end:-1].reshape(2, size)
+        row.solution = Solution(means, allocation, float(numbers[-1]))
+    return row
+
+
+def _row_of_version_1(numbers: Floats) -> Row:
+    """It lists every design, changed or not."""
+    attempts, counts, means, allocation = numbers[:-3].reshape(4, -1)
+    rate, leader, statistic = numbers[-3:].tolist()
+    size = len(means)
+    row = Row(size, np.arange(size), attempts.astype(np.int64), counts.astype(np.int64))
+    if leader < 0:
+        return row
+    solution, first = Solution(means, allocation, rate), int(leader)
+    return attrs.evolve(
+        row, leader=first, statistic=statistic, selected=np.array([first]), solution=solution
+    )
 
 
 def _uri(path: PurePath) -> str:
@@ -124,7 +157,7 @@ class CheckpointFile:
         stored = Stored(
             facts,
             [_decode_batch(*row[:-1]) for row in outputs],
-            [_decode_row(data, len(facts["targets"])) for _, data, _ in rounds],
+            [_decode_row(data) for _, data, _ in rounds],
         )
         if not _complete(stored) or (version > 1 and "settings" not in stored.state):
             raise self._damaged("rows are missing")
@@ -201,8 +234,10 @@ class CheckpointFile:
 def _complete(stored: Stored) -> bool:
     if not {"identity", "targets", "standing", "rounds"} <= set(stored.state):
         return False
-    closed = stored.rows[-1].attempts if stored.rows else np.zeros(len(stored.state["targets"]))
-    held = np.zeros(len(closed))
+    closed = np.zeros(len(stored.state["targets"]), dtype=np.int64)
+    for row in stored.rows:
+        closed[row.designs] = row.attempts
+    ends, held = closed.tolist(), [0] * len(closed)
     for batch in stored.batches:
-        held[batch.design] += len(batch.values) * (batch.start < closed[batch.design])
-    return len(stored.rows) == stored.state["rounds"] and bool((held == closed).all())
+        held[batch.design] += len(batch.values) * (batch.start < ends[batch.design])
+    return len(stored.rows) == stored.state["rounds"] and held == ends

@@ -3,19 +3,20 @@
 import hashlib
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from operator import attrgetter, itemgetter
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from ordinal.loop.ledger import Batch
+from ordinal.models.metrics import Metric, Reading
 
 _MOST_TRIED = 100
 _UNASSIGNED = CellType()
 
 
-def fingerprint(metric: Callable[[Any], Any]) -> dict[str, str]:
+def fingerprint(metric: Metric) -> dict[str, str]:
     """A digest of a function's code and constants, which holds for one version of Python."""
     digest = hashlib.sha256("\n".join(_ingredients(metric, 3)).encode(errors="replace"))
     return {"python": str(sys.implementation.cache_tag), "digest": digest.hexdigest()}
@@ -61,13 +62,14 @@ class _Record:
     __getattr__ = __getitem__
 
 
-def change(metric: Callable[[Any], Any], batches: Sequence[Batch], was: Any) -> str | None:
+def change(reading: Reading, batches: Sequence[Batch], was: Any) -> str | None:
     """How the metric differs from the stored run's, whose fingerprint, if any, is ``was``.
 
     The stored fields decide where they are enough, so a function that was only rewritten passes.
     """
     agreed = False
     for batch in batches[:: len(batches) // _MOST_TRIED + 1]:
+        metric: Any = reading.of(batch.design)[0]
         for offset, stored in enumerate(batch.values[:_MOST_TRIED].tolist()):
             try:
                 value = float(metric(_Record(batch, offset)))
@@ -79,7 +81,7 @@ def change(metric: Callable[[Any], Any], batches: Sequence[Batch], was: Any) -> 
             agreed = True
     if agreed or not batches or was is None:
         return None
-    now = fingerprint(metric)
+    now = fingerprint(reading.metric)
     return (
         "its code or its constants differ"
         if was["python"] == now["python"] and was != now

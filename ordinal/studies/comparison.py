@@ -13,7 +13,7 @@ from ordinal._types import Floats, Name, Seed
 from ordinal.estimates.limits import Limit
 from ordinal.loop.rounds import Rounds
 from ordinal.loop.settings import Settings, checked_seed
-from ordinal.models.metrics import Metric, checked_metric
+from ordinal.models.metrics import Metric, Reading, checked_metric
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Sampler, Samplers, adapt, named
 from ordinal.policies.base import Policy
@@ -112,7 +112,7 @@ def compare(
         raise TypeError(f'methods must be a dict like {{"OCBA": ordinal.OCBA()}}, not {methods!r}.')
     plans = [_plan(method, question, budget) for method in methods.values()]
     answers = repeat(partial(_run, adapt(given)[1], metric, question, plans), runs, seed, workers)
-    today, found = None if baseline is None else names.index(baseline), {}
+    today, found = None if baseline is None else names.index(question.baseline), {}
     for name, plan, own in zip(methods, plans, zip(*answers, strict=True), strict=True):
         zone = delta or getattr(getattr(plan, "stop", None), "delta", None)
         found[name] = performance(question.goal, truth, own, zone, today)
@@ -143,7 +143,8 @@ def _run(
 ) -> list[tuple[list[int], int]]:
     order, seed = rng.permutation(len(samplers)), checked_seed(rng)
     shuffled = [samplers[design] for design in order]
-    tape = Tape(Models(shuffled, seed, metric, paired=question.paired, limited=question.limited))
+    reading = Reading(metric, question.limited, [question.names[design] for design in order])
+    tape = Tape(Models(shuffled, seed, reading, paired=question.paired))
     answers = []
     for plan in plans:
         tape.rewind()

@@ -213,12 +213,18 @@ def adaptive_consistency(
 
     def run(stream: np.random.Generator) -> list[list[float]]:
         own = checked_seed(stream)
-        tape, rounds, errors = Tape(Models(truth.samplers, own)), Rounds(settings, own), []
+        tape, rounds, errors = (
+            Tape(Models(truth.samplers, own)),
+            Rounds(settings, own, record=False),
+            [],
+        )
         for total in totals:
             rounds.settings = attrs.evolve(settings, budget=total)
             rounds.resume()
-            row = tape.play(rounds).rows[-1]
-            errors.append([np.abs(p - optimal).max() for p in (row.allocation, row.counts / total)])
+            view = tape.play(rounds).view
+            assert view is not None
+            splits = view.estimates.proportions, view.estimates.counts / total
+            errors.append([np.abs(p - optimal).max() for p in splits])
         return errors
 
     distances = _by_quantity(("allocation", "shares"), repeat(run, runs, seed, workers))

@@ -14,6 +14,8 @@ from scipy import stats
 import ordinal
 from ordinal import SamplerError, check_samplers, replay, seeded, select_best, vectorized
 from ordinal.models import streams
+from ordinal.models.replications import Models
+from ordinal.models.samplers import adapt
 from tests.helpers import assert_same, assert_within_noise, normal
 
 
@@ -83,8 +85,19 @@ def test_integer_seeds_never_collide():
         seeds = {streams.integer_seed(1, i, k, designs) for i, k in some}
         assert len(seeds) == len(some)
         assert 0 < min(seeds) < max(seeds) < 2**32
-    with pytest.raises(OverflowError, match="no distinct 32-bit seed"):
-        streams.integer_seed(1, 0, 2**30, 2)
+
+
+@pytest.mark.parametrize("below", [None, 2**31])
+def test_a_million_designs_do_not_run_out_of_seeds(below):
+    models = Models(adapt([seeded(lambda seed: seed, below=below)] * 2)[1] * 500_000, 1)
+    for design in (0, 5000, 999_999):
+        seeds = {models.integer_seed(design, k) for k in range(10_000)}
+        assert len(seeds) == 10_000 and 0 < min(seeds) < max(seeds) < (below or 2**32)
+
+
+def test_too_few_seeds_are_refused_before_the_run():
+    with pytest.raises(ValueError, match="first round needs too many seeds.*below 15"):
+        select_best([seeded(lambda seed: 1 / 0, below=15)] * 2, budget=100)
 
 
 @dataclasses.dataclass

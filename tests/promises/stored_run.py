@@ -21,3 +21,18 @@ SAMPLERS = {
     "block": ordinal.vectorized(lambda rng, size: {"cost": rng.random(size)}),
 }
 OPTIONS = {"metric": "cost", "on_failure": "skip", "stop": ordinal.IndifferenceZone(0.1)}
+
+
+def shift(rng, staff, rota):
+    luck = rng.normal()
+    return {"cost": staff + len(rota) + luck + rng.random(), "wait": 9 / staff + luck}
+
+
+PLANS = ordinal.grid(shift, staff=range(1, 19), rota=["day", "split"])
+QUESTION = {
+    "metric": "cost",
+    "constraints": [ordinal.AtMost("wait", 2, tolerance=0.1)],
+    "top": 2,
+    "baseline": "staff=9, rota=day",
+    "paired": True,
+}

@@ -40,6 +40,18 @@ def test_each_version_opens_and_continues(version, tmp_path):
     np.testing.assert_array_equal(new.trajectory.means[: len(old.trajectory)], old.trajectory.means)
 
 
+def test_a_paired_shortlist_of_a_grid_opens_and_continues(tmp_path):
+    path = shutil.copy(Path(__file__).with_name("checkpoint_v2_grid.db"), tmp_path)
+    old = load(path)
+    expected = json.loads(Path(__file__).with_name("checkpoint_v2_grid.json").read_text())
+    assert_holds(json.loads(old.to_json()), expected)
+    assert old.names == tuple(stored_run.PLANS)
+    assert old.trajectory.allocations.sum(axis=1) == pytest.approx(1)
+    new = select_best(stored_run.PLANS, budget=500, checkpoint=path, **stored_run.QUESTION)
+    assert new.total == 500
+    np.testing.assert_array_equal(new.trajectory.counts[len(old.trajectory) - 1], old.counts)
+
+
 def test_a_pickled_result_opens_whole():
     old = pickle.loads(Path(__file__).with_name("result_v1.pickle").read_bytes())
     expected = json.loads(Path(__file__).with_name("checkpoint_v1.json").read_text())
