@@ -109,8 +109,8 @@ def select_best(
     Raises
     ------
     SamplerError, Interrupted
-        If a replication fails, and on Ctrl-C or SIGTERM. These, and any other exception that ends a run under
-        way, carry all that was gathered as ``.result``.
+        If a replication fails, and on Ctrl-C or SIGTERM. These, and any other exception that ends
+        a run under way, carry all that was gathered as ``.result``.
 
     References
     ----------

@@ -122,9 +122,9 @@ def fields_of(output: Any) -> Mapping[Any, Any] | None:
 def _objective(output: Any, fields: Mapping[Any, Any] | None, metric: Metric) -> Any:
     if callable(metric):
         return metric(output)
+    if metric is None and (fields is None or callable(output)):
+        return output
     if fields is None:
-        if metric is None:
-            return output
         raise OutputError(
             f"metric={metric!r} needs an output with fields, such as a dict, but the output is "
             f"{reprlib.repr(output)}"

@@ -96,7 +96,7 @@ def test_a_million_designs_do_not_run_out_of_seeds(below):
 
 
 def test_too_few_seeds_are_refused_before_the_run():
-    with pytest.raises(ValueError, match="first round needs too many seeds.*below 15"):
+    with pytest.raises(ValueError, match=r"first round needs too many seeds.*below 15"):
         select_best([seeded(lambda seed: 1 / 0, below=15)] * 2, budget=100)
 
 
