@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint check-install paper bench bench-quick clean
+.PHONY: demo test test-oldest test-newest docs lint check-install paper bench bench-quick clean
 
 demo: $(VENV)/.core
 	$(BIN)/python examples/clinic.py
@@ -15,6 +15,15 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
+test-oldest: $(VENV)/.core
+	$(BIN)/python .ci/test_elsewhere.py --oldest
+
+test-newest: $(VENV)/.core
+	$(BIN)/python .ci/test_elsewhere.py --python 3.13
 
 check-install:
 	$(PYTHON) .ci/check_install.py
@@ -36,6 +45,6 @@ $(VENV)/.core: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.plot $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.dev $(VENV)/.docs $(VENV)/.plot $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -47,11 +47,7 @@ def call_centre(env, rng, agents, lines):
     return read
 
 
-PLANS = {
-    f"{agents} agents, {lines} lines": ordinal.SimPyModel(call_centre, agents=agents, lines=lines)
-    for agents in (5, 6, 7)
-    for lines in (2, 4, 6)
-}
+PLANS = ordinal.grid(call_centre, agents=[5, 6, 7], lines=[2, 4, 6])
 
 
 def choose(**options):
@@ -59,7 +55,7 @@ def choose(**options):
         PLANS,
         metric="cost",
         constraints=[ordinal.AtLeast("service_level", 0.8, tolerance=0.02)],
-        baseline="7 agents, 6 lines",
+        baseline={"agents": 7, "lines": 6},
         stop=ordinal.IndifferenceZone(delta=20),
         paired=True,
         rng=1,

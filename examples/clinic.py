@@ -22,14 +22,18 @@ class Day:
 
 
 def clinic(env, rng, **staff):
+    streams = ordinal.Streams(rng)  # one for each source, so that every plan meets the same day
     desks = {role: simpy.Resource(env, count) for role, count in staff.items()}
     arrived, left = {}, {}
 
     def visit(patient):
         arrived[patient] = env.now
-        stages = [("clerks", rng.exponential(3)), ("nurses", rng.lognormal(2.2, 0.6))]
-        if rng.random() < 0.7:
-            stages.append(("doctors", rng.gamma(2, 9)))
+        stages = [
+            ("clerks", streams["registering"].exponential(3)),
+            ("nurses", streams["nursing"].lognormal(2.2, 0.6)),
+        ]
+        if streams["referrals"].random() < 0.7:
+            stages.append(("doctors", streams["doctoring"].gamma(2, 9)))
         for role, minutes in stages:
             with desks[role].request() as turn:
                 yield turn
@@ -38,7 +42,7 @@ def clinic(env, rng, **staff):
 
     def arrivals():
         while True:
-            yield env.timeout(rng.exponential(5))
+            yield env.timeout(streams["arrivals"].exponential(5))
             env.process(visit(object()))
 
     def read():
@@ -52,19 +56,14 @@ def clinic(env, rng, **staff):
     return read
 
 
-PLANS = {
-    f"{clerks} at the desk, {nurses} nurses, {doctors} doctors": ordinal.SimPyModel(
-        clinic, until=CLOSING, clerks=clerks, nurses=nurses, doctors=doctors
-    )
-    for clerks in (1, 2)
-    for nurses in (3, 4)
-    for doctors in (3, 4, 5)
-}
+PLANS = ordinal.grid(clinic, until=CLOSING, clerks=[1, 2], nurses=[3, 4], doctors=[3, 4, 5])
 
 
 def choose(**options):
     stop = ordinal.IndifferenceZone(delta=150, alpha=0.05)
-    return ordinal.select_best(PLANS, metric="cost", stop=stop, budget=10_000, rng=1, **options)
+    return ordinal.select_best(
+        PLANS, metric="cost", stop=stop, paired=True, budget=10_000, rng=1, **options
+    )
 
 
 if __name__ == "__main__":

@@ -25,13 +25,36 @@ from ordinal.storage.checkpoint import opened
 class Experiment:
     """The loop of `select_best`, for replications that you run yourself.
 
-    ``names`` lists the designs. The other arguments are those of `select_best`, except that
-    ``rng`` only breaks ties. With a ``checkpoint``, the same call takes the experiment up again;
-    use ``with``, or `close`, to let go of the file. ``verify=False`` lets it resume with a
-    ``metric`` function that seems to have changed.
+    Parameters
+    ----------
+    names
+        The designs' names.
+    budget, stop, maximize, top, constraints, baseline, metric
+        The question and when to stop, as for `select_best`.
+    policy, initial, growth, min_round
+        How the rounds are planned, as for `select_best`.
+    paired
+        Whether the k-th output told of each design is compared with the k-th of the others. Run
+        those on the same random numbers, and tell each design's outputs in that order.
+    rng
+        It only breaks ties.
+    checkpoint
+        A file from which the same call takes the experiment up again. Use ``with``, or `close`, to
+        let go of it.
+    verify
+        False lets it resume with a ``metric`` function that seems to have changed.
 
-    With ``paired=True``, the k-th output told of each design is compared with the k-th of the
-    others. Run those on the same random numbers, and tell each design's outputs in that order.
+    Examples
+    --------
+    >>> import ordinal
+    >>> import numpy as np
+    >>> rng, means = np.random.default_rng(1), {"old": 2.0, "new": 1.0}
+    >>> experiment = ordinal.Experiment(means, stop=ordinal.IndifferenceZone(0.5))
+    >>> while not experiment.done:
+    ...     for name, count in experiment.ask().items():
+    ...         experiment.tell(name, rng.normal(means[name], 1, count))
+    >>> experiment.result().best
+    'new'
     """
 
     def __init__(

@@ -18,7 +18,7 @@ def erlang(agents, lines):
 
 def test_the_call_centre_agrees_with_erlang():
     result = runpy.run_path(str(ROOT / "examples/call_centre.py"))["choose"]()
-    costs, levels = np.array([erlang(*map(int, name.split()[::2])) for name in result.names]).T
+    costs, levels = np.array([erlang(**name) for name in result.names]).T
     best = np.where(levels >= 0.8, costs, np.inf).argmin()
     assert result.certified and result.best == result.names[best]
     assert levels[costs.argmin()] < 0.8  # so the limit decides

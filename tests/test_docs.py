@@ -1,3 +1,5 @@
+import doctest
+import inspect
 import re
 import runpy
 import subprocess
@@ -41,6 +43,34 @@ def test_the_reference_names_every_export():
     reference = (ROOT / "docs/reference.md").read_text("utf-8")
     for module, prefix in ((ordinal, ""), (ordinal.studies, "studies."), (ordinal.plots, "plots.")):
         assert [name for name in module.__all__ if f"`{prefix}{name}" not in reference] == []
+
+
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (ordinal, ordinal.studies, ordinal.plots)
+    for name in module.__all__
+    if not inspect.ismodule(getattr(module, name))
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_public_name_documents_its_arguments_and_its_examples_run(name):
+    member, runner = PUBLIC[name], doctest.DocTestRunner()
+    text = inspect.getdoc(member)
+    if inspect.isfunction(member):
+        assert "Parameters\n-" in text
+    if not (isinstance(member, type) and issubclass(member, BaseException | Warning)):
+        built_for_you = member in (
+            ordinal.Result,
+            ordinal.Trajectory,
+            ordinal.Estimates,
+            ordinal.Comparisons,
+        )
+        protocol = member in (ordinal.Policy, ordinal.StoppingRule)
+        given = () if built_for_you or protocol else inspect.signature(member).parameters
+        assert [each for each in given if not re.search(rf"\b{each}\b", text)] == []
+    for example in doctest.DocTestFinder().find(member, name, globs={"ordinal": ordinal}):
+        assert not runner.run(example).failed
 
 
 def test_importing_needs_no_extra():

@@ -60,7 +60,24 @@ class AtMost(Limit):
 class AtLeast(Limit):
     """Only designs whose mean of ``field`` is at least ``limit`` may be chosen.
 
-    The parameters are those of `AtMost`.
+    Parameters
+    ----------
+    field
+        A key of the outputs, or a function of the output, like ``metric``.
+    limit
+        The least mean that is allowed.
+    tolerance
+        The smallest miss that matters. The choice may miss the limit by less.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> def day(rng, agents):
+    ...     return {"wages": 160 * agents, "service": rng.beta(agents, 2)}
+    >>> limit = ordinal.AtLeast("service", 0.7, tolerance=0.02)
+    >>> plans = ordinal.grid(day, agents=[2, 6, 10])
+    >>> ordinal.select_best(plans, metric="wages", constraints=[limit], budget=300, rng=1).best
+    agents=6
     """
 
     sign, words = -1, "at least"

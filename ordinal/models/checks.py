@@ -115,7 +115,29 @@ def check_samplers(
     """Try each sampler twice on a few seeds, and report its time and its faults.
 
     It also runs the three that look best on up to 40 paired replications, for a few seconds each,
-    to estimate what ``paired=True`` would gain. ``metric`` and ``maximize`` are `select_best`'s.
+    to estimate what ``paired=True`` would gain.
+
+    Parameters
+    ----------
+    samplers, metric, maximize
+        As for `select_best`.
+    replications
+        How many seeds to try for each design.
+    rng
+        The seed of the check.
+
+    Returns
+    -------
+    report
+        Print it, or read its ``ok``, ``faults``, ``notes`` and ``pairing_gain``.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> import numpy as np
+    >>> stuck = {"a": lambda: np.random.default_rng(42).random(), "b": lambda rng: rng.random()}
+    >>> ordinal.check_samplers(stuck).ok
+    False
     """
     names, adapted = adapt(samplers, alone=True)
     models = Models(adapted, checked_seed(rng), Reading(checked_metric(metric), {}, names))

@@ -41,6 +41,14 @@ def replay(
         blocks, and a `SamplerError` names the one that failed. A paired run needs none.
     paired
         Whether the run was paired. A `Result` knows that too.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> designs = {"a": lambda rng: rng.normal(0), "b": lambda rng: rng.normal(1)}
+    >>> result = ordinal.select_best(designs, budget=40, rng=1)
+    >>> bool(ordinal.replay(designs, "b", 7, seed=result) == result.samples["b"][7])
+    True
     """
     names, adapted = adapt(samplers)
     design, number = index_of(names, name), _checks.whole("replication", replication, 0)

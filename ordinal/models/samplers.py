@@ -138,6 +138,15 @@ def seeded(
     below
         A bound on the seeds, such as ``2**31`` for a program that holds them in a signed 32-bit
         integer. They are still distinct, so leave room for every replication.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> import random
+    >>> slow = ordinal.seeded(lambda seed: random.Random(seed).uniform(2, 5))
+    >>> fast = ordinal.seeded(lambda seed: random.Random(seed).uniform(0, 3))
+    >>> ordinal.select_best({"slow": slow, "fast": fast}, budget=40, rng=1).best
+    'fast'
     """
     signature = _signature(function)
     if keyword is None:

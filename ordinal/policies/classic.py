@@ -33,7 +33,13 @@ def _as_shares(proportions: ArrayLike) -> tuple[float, ...]:
 
 @attrs.frozen
 class Fixed:
-    """Given proportions, one a design. They are scaled to add up to 1."""
+    """A policy that keeps to given shares.
+
+    Parameters
+    ----------
+    proportions
+        Each design's share of the replications. They are scaled to add up to 1.
+    """
 
     proportions: tuple[float, ...] = attrs.field(converter=_as_shares)
 

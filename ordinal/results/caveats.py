@@ -40,8 +40,9 @@ def remarks(result: Result, view: View | None) -> Iterator[str]:
     elif gain < _SMALL_GAIN:
         how = "in your model" if result.stopped_by == ANALYSED else "with ordinal.Streams(rng)"
         yield (
-            f"Pairing gained little: a factor of about {gain:.1f} in replications. Give each "
-            f"source of randomness its own stream, {how}, so that designs meet the same events."
+            f"Pairing gained little: a factor of about {gain:.1f} in replications. If you have "
+            f"not yet, give each source of randomness its own stream, {how}, so that designs meet "
+            "the same events."
         )
     else:
         times = f"{float(f'{gain:.2g}'):,g}"

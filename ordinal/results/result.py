@@ -88,6 +88,13 @@ class Result(Findings, Exportable):
 
         The 95% interval uses any pairing, and allows for a chosen design's mean being flattered by
         the choice.
+
+        Examples
+        --------
+        >>> import ordinal
+        >>> gap = ordinal.analyze({"a": [3, 5, 4], "b": [6, 7, 8]}).difference("b", "a")
+        >>> gap.estimate, gap.low < 3 < gap.high
+        (3.0, True)
         """
         both = np.array([[index_of(self.names, name)] for name in (a, b)])
         both = both[::-1] if self.maximize else both  # the fields are signed so that less is better

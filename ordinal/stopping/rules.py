@@ -47,6 +47,14 @@ class IndifferenceZone(Promise):
         ``(low, high)``, if every output is sure to lie within them. The promise is then a theorem,
         under any policy. Without bounds it is calibrated by simulation, and can fail on tails that
         the sample does not show.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> designs = {"old": ordinal.Exponential(2), "new": ordinal.Exponential(1)}
+    >>> result = ordinal.select_best(designs, stop=ordinal.IndifferenceZone(delta=0.25), rng=1)
+    >>> result.best, result.certified, result.guarantee
+    ('new', True, 'calibrated')
     """
 
     name: ClassVar[str] = "indifference_zone"
@@ -64,9 +72,19 @@ class IndifferenceZone(Promise):
 
 @attrs.frozen
 class FixedSample(Promise):
-    """Take the sample of Proposition 1, which proves the promise of `IndifferenceZone`.
+    """A proved stopping rule whose cost is known in advance: the paper's Proposition 1.
 
-    The proof needs equal counts, so this rule samples equally whatever the policy.
+    The promise is that of `IndifferenceZone`. The proof needs equal counts, so this rule samples
+    equally whatever the policy. It serves only the one best of unpaired designs.
+
+    Parameters
+    ----------
+    delta
+        The smallest difference in means that matters.
+    alpha
+        The chance of choosing a design that is ``delta`` or more worse than the best.
+    bounds
+        ``(low, high)``, within which every output is sure to lie.
     """
 
     name: ClassVar[str] = "fixed_sample"

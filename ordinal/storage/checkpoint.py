@@ -238,7 +238,18 @@ def _restore(rounds: Rounds, stored: Stored) -> None:
 
 
 def load(path: File) -> Result:
-    """The `Result` in a checkpoint. It needs no models, and works while the run goes on."""
+    """The `Result` in a checkpoint. It needs no models, and works while the run goes on.
+
+    Parameters
+    ----------
+    path
+        The file that was given as ``checkpoint``.
+
+    Raises
+    ------
+    CheckpointError
+        If the file is empty, damaged, of a newer format, or no checkpoint.
+    """
     path = Path(path).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"There is no checkpoint at {path}. Check the path.")

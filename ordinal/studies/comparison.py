@@ -101,6 +101,14 @@ def compare(
         The question, as for `select_best`. It is the same for all methods.
     runs, workers, rng
         How many runs, on how many processes (-1 for all cores), from what seed.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> designs = [ordinal.Normal(0, 1), ordinal.Normal(3, 1)]
+    >>> found = ordinal.studies.compare(designs, {"equal": ordinal.Equal()}, budget=20, runs=5)
+    >>> found["equal"].error
+    0.0
     """
     names, given = named(samplers)
     question = Settings.asking(**locals())

@@ -145,7 +145,7 @@ def consistency(
     populations, pilot
         For samplers that are not populations, one of: their true populations, or the size of a
         pilot sample of each design to stand in for them.
-    runs, workers, rng
+    maximize, runs, workers, rng
         As for `compare`.
     """
     seed, counts = checked_seed(rng), increasing("sizes", sizes)
@@ -199,10 +199,19 @@ def adaptive_consistency(
     workers: int | None = None,
     rng: Seed = None,
 ) -> Consistency:
-    """The same under the adaptive driver, with n the total spent. See `consistency`.
+    """`consistency` in real runs, with n the total spent.
 
-    The quantities are ``"allocation"``, the trajectory's p^(n), and ``"shares"``, what was really
-    spent. The shares cannot reach a p* that lies below the policy's floor.
+    The quantities are ``"allocation"``, the estimated best split, and ``"shares"``, what was really
+    spent. The shares cannot reach an optimum that lies below the policy's floor.
+
+    Parameters
+    ----------
+    samplers, populations, pilot, maximize, runs, workers, rng
+        As for `consistency`.
+    budgets
+        The values of n.
+    policy
+        The default is `LargeDeviations`.
     """
     seed, totals = checked_seed(rng), increasing("budgets", budgets)
     truth = _truth(samplers, populations, pilot, seed)

@@ -42,11 +42,21 @@ def false_selection_probability(
     runs: int = 20_000,
     rng: Seed = None,
 ) -> Probability:
-    """P(FS): the chance that some rival's sample mean ties with or beats the best's.
+    """The chance that some rival's sample mean ties with or beats the best's, however small.
 
-    ``counts`` are the designs' fixed sample sizes. ``method="exact"`` sums binomial terms, for
-    `Bernoulli` populations only. ``"importance"`` draws ``runs`` experiments under the tilts at
-    which the best meets each rival. ``"auto"`` is exact where it can be.
+    Parameters
+    ----------
+    populations
+        One for each design, such as `Normal` or `Empirical`.
+    counts
+        The designs' fixed sample sizes.
+    maximize
+        Whether the largest mean is best.
+    method
+        ``"exact"`` sums binomial terms, for `Bernoulli` populations only. ``"importance"`` draws
+        experiments in which the best meets each rival. ``"auto"`` is exact where it can be.
+    runs, rng
+        How many experiments to draw, and from what seed.
     """
     members = members_of(populations)
     pairs = pairs_of(stack_of(members, maximize))
@@ -151,11 +161,17 @@ def error_decay(
     runs: int = 20_000,
     rng: Seed = None,
 ) -> Decay:
-    """Equation 1: −log P(FS) / n tends to h(p).
+    """How fast the chance of a wrong choice falls with the budget: the paper's equation 1.
 
-    The default ``allocations`` are the optimal, the Gaussian and the equal one, and the default
-    ``budgets`` take the optimal one's P(FS) below 1e-40. Counts are rounded, and at least 1. The
-    other arguments are those of `false_selection_probability`.
+    Parameters
+    ----------
+    populations, maximize, method, runs, rng
+        As for `false_selection_probability`.
+    budgets
+        By default, these take the optimal split's chance below 1e-40. Counts are rounded, and at
+        least 1.
+    allocations
+        Shares by name. The default is the optimal, the Gaussian and the equal split.
     """
     members = members_of(populations)
     optimum = optimal_allocation(members, maximize=maximize)

@@ -53,9 +53,21 @@ def pairs_of(stack: Stack) -> Star:
 
 
 def optimal_allocation(populations: Iterable[Population], *, maximize: bool = False) -> Allocation:
-    """Split a budget so that the chance of a false selection falls fastest (Theorem 1).
+    """Split a budget so that the chance of a wrong choice falls fastest: the paper's Theorem 1.
 
     A rival whose range cannot overlap the best's gets a share of 0.
+
+    Parameters
+    ----------
+    populations
+        One for each design, such as `Normal` or `Empirical`.
+    maximize
+        Whether the largest mean is best.
+
+    Returns
+    -------
+    allocation
+        Its ``proportions``, their ``rate``, and the index of the ``best``.
 
     Raises
     ------
@@ -63,6 +75,13 @@ def optimal_allocation(populations: Iterable[Population], *, maximize: bool = Fa
         If two populations tie for best, or if no rival overlaps the best.
     ArithmeticError
         If the solver does not converge, as may happen with a faulty `LogMGF`.
+
+    Examples
+    --------
+    >>> import ordinal
+    >>> found = ordinal.optimal_allocation([ordinal.Normal(0, 1), ordinal.Normal(1, 3)])
+    >>> found.proportions.round(2).tolist()
+    [0.25, 0.75]
     """
     pairs = pairs_of(stack_of(populations, maximize))
     if not len(pairs.rivals):
@@ -77,10 +96,19 @@ def optimal_allocation(populations: Iterable[Population], *, maximize: bool = Fa
 def pair_rates(
     populations: Iterable[Population], proportions: ArrayLike, *, maximize: bool = False
 ) -> Floats:
-    """G_j(p_b, p_j) of equation 5 for each population.
+    """How fast each rival's chance of overtaking the best falls: G_j in the paper's equation 5.
 
     It is infinite for the best itself and for a rival that cannot overlap it, and 0 for a rival
-    that ties with it. ``proportions`` are scaled to add up to 1.
+    that ties with it.
+
+    Parameters
+    ----------
+    populations
+        One for each design, such as `Normal` or `Empirical`.
+    proportions
+        Each design's share of the replications. They are scaled to add up to 1.
+    maximize
+        Whether the largest mean is best.
     """
     stack = stack_of(populations, maximize)
     shares = _checks.shares(proportions, len(stack.means))
@@ -99,5 +127,17 @@ def pair_rates(
 def false_selection_rate(
     populations: Iterable[Population], proportions: ArrayLike, *, maximize: bool = False
 ) -> float:
-    """h(p) of equation 1: −log P(false selection) / n tends to it as the budget n grows."""
+    """How fast the chance of a wrong choice falls: h(p) in the paper's equation 1.
+
+    After n replications, that chance is about exp(−n × this rate).
+
+    Parameters
+    ----------
+    populations
+        One for each design, such as `Normal` or `Empirical`.
+    proportions
+        Each design's share of the replications. They are scaled to add up to 1.
+    maximize
+        Whether the largest mean is best.
+    """
     return float(pair_rates(populations, proportions, maximize=maximize).min())

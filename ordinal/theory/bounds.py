@@ -18,10 +18,21 @@ def false_selection_bound(
     *,
     maximize: bool = False,
 ) -> float:
-    """Lemma 2: P(false selection) ≤ (d − 1) exp(−budget × h(p)), capped at 1.
+    """An upper bound on the chance of a wrong choice: the paper's Lemma 2.
 
-    ``proportions`` default to equal shares. The bound needs the true populations and shares fixed
-    in advance: with rates estimated from the same samples it does not hold.
+    It needs the true populations, and shares that are fixed in advance. With rates estimated from
+    the same samples it does not hold.
+
+    Parameters
+    ----------
+    populations
+        One for each design, such as `Normal` or `Empirical`.
+    budget
+        The replications of all designs together.
+    proportions
+        Each design's share of them. The default is equal shares.
+    maximize
+        Whether the largest mean is best.
     """
     members = members_of(populations)
     shares = np.ones(len(members)) if proportions is None else proportions
@@ -30,10 +41,15 @@ def false_selection_bound(
 
 
 def required_samples(d: int, delta: float, alpha: float) -> int:
-    """The least total n of Proposition 1, to be spread equally over ``d`` designs.
+    """The replications in all that `FixedSample` takes for outputs between 0 and 1.
 
-    For outputs in [0, 1], the chance of then choosing a design that is ``delta`` or more worse
-    than the best is at most ``alpha``.
+    Parameters
+    ----------
+    d
+        The number of designs, over which they are spread equally.
+    delta, alpha
+        The chance of then choosing a design that is ``delta`` or more worse than the best is at
+        most ``alpha``.
     """
     d = _checks.whole("d", d, 2)
     delta, alpha = _checks.probability("delta", delta), _checks.probability("alpha", alpha)

@@ -122,7 +122,13 @@ class Sampled(Population):
 
 @attrs.frozen
 class Normal(Sampled):
-    """The normal distribution (Example 1)."""
+    """The normal distribution.
+
+    Parameters
+    ----------
+    mean, sd
+        The mean and the standard deviation.
+    """
 
     mean: float = attrs.field(validator=_checks.by(_checks.finite))
     sd: float = attrs.field(validator=_checks.by(_checks.positive))
@@ -141,7 +147,13 @@ class Normal(Sampled):
 
 @attrs.frozen
 class Bernoulli(Sampled):
-    """1 with probability ``q``, otherwise 0 (Example 2)."""
+    """An output that is 1 or 0.
+
+    Parameters
+    ----------
+    q
+        The chance of a 1.
+    """
 
     q: float = attrs.field(validator=_checks.by(_checks.probability))
 
@@ -164,7 +176,13 @@ class Bernoulli(Sampled):
 
 @attrs.frozen
 class Poisson(Sampled):
-    """The Poisson distribution."""
+    """The Poisson distribution.
+
+    Parameters
+    ----------
+    mean
+        A number above 0.
+    """
 
     mean: float = attrs.field(validator=_checks.by(_checks.positive))
 
@@ -211,7 +229,13 @@ def _gamma_stack(shapes: Floats, scales: Floats) -> Stack:
 
 @attrs.frozen
 class Exponential(Sampled):
-    """The exponential distribution."""
+    """The exponential distribution.
+
+    Parameters
+    ----------
+    mean
+        A number above 0.
+    """
 
     mean: float = attrs.field(validator=_checks.by(_checks.positive))
 
@@ -228,7 +252,13 @@ class Exponential(Sampled):
 
 @attrs.frozen
 class Gamma(Sampled):
-    """The gamma distribution. Λ is finite for θ < 1/scale."""
+    """The gamma distribution, whose mean is ``shape`` × ``scale``.
+
+    Parameters
+    ----------
+    shape, scale
+        Numbers above 0.
+    """
 
     shape: float = attrs.field(validator=_checks.by(_checks.positive))
     scale: float = attrs.field(validator=_checks.by(_checks.positive))
@@ -249,9 +279,15 @@ class Gamma(Sampled):
 
 
 class Empirical(Sampled):
-    """The distribution of ``samples``, as in Section 5: no smoothing and no approximation.
+    """The distribution of some samples, with no smoothing and no approximation.
 
-    As a sampler it draws from the samples with replacement.
+    As a sampler it draws from them with replacement, which says nothing new about their source.
+    To judge replications that you already have, use `analyze`.
+
+    Parameters
+    ----------
+    samples
+        Finite numbers.
     """
 
     def __init__(self, samples: ArrayLike) -> None:

@@ -1,0 +1,52 @@
+site_name: ordinal
+site_description: Find the best of several simulated designs in few replications.
+site_dir: build/site
+strict: true
+exclude_docs: "*.py"
+theme:
+  name: readthedocs
+  highlightjs: false  # it would be fetched from elsewhere
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            show_source: false
+            show_bases: false
+            show_signature_annotations: false
+            merge_init_into_class: true
+            inherited_members: true
+            heading_level: 3
+            filters: ["!^_"]
+nav:
+  - Overview: index.md
+  - Tutorial: tutorial.md
+  - How-to guides:
+      - models.md
+      - pairing.md
+      - warm-up.md
+      - stopping.md
+      - questions.md
+      - results.md
+      - analyze.md
+      - notebooks.md
+      - long-runs.md
+      - extending.md
+      - studies.md
+  - Reference:
+      - reference.md
+      - api.md
+      - tables.md
+      - checkpoint-format.md
+  - Background:
+      - method.md
+      - benchmarks.md
+      - paper.md
+      - architecture.md
