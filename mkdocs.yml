@@ -17,6 +17,7 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            docstring_options: {warnings: false}  # it cannot see the fields of attrs classes
             docstring_section_style: list
             show_source: false
             show_bases: false

@@ -13,7 +13,7 @@ DOCS = Path(__file__).resolve().parent
 # A block of code, then perhaps what it prints, then perhaps what it draws.
 BLOCK = re.compile(
     r"(?P<whole>```python\n(?P<code>.*?)```\n)(?P<text>\n```text\n.*?```\n)?"
-    r"(?P<link>\n!\[[^]]*]\((?P<picture>[\w/]+\.png)\))?",
+    r"(?P<link>\n!\[[^]]*]\((?P<picture>[\w/-]+\.png)\))?",
     re.DOTALL,
 )
 

@@ -100,3 +100,12 @@ def test_as_a_process():
     command = [sys.executable, "-m", "ordinal", "show", "gone.db"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
     assert done.returncode == 2 and done.stderr.startswith("ordinal: There is no checkpoint")
+
+
+def test_the_report_is_the_results_page(run):
+    Path("runs.csv").write_text("design,y\n<b>,1\n<b>,2\nb,4\nb,7\n")
+    assert run("analyze runs.csv --report page.html")[0] == 0
+    page = Path("page.html").read_text("utf-8")
+    assert "&lt;b&gt;" in page and "<b>" not in page and "Give ordinal.analyze the same" in page
+    code, _, err = run("analyze runs.csv --report nowhere/page.html")
+    assert code == 2 and "nowhere" in err

@@ -134,7 +134,7 @@ def test_ties_are_not_broken_towards_the_first_design():
     ("options", "error", "message"),
     [
         ({"samplers": [constant(0)]}, ValueError, "at least two designs"),
-        ({"samplers": [constant(0)] * 1_000_001}, ValueError, "limit is 1,000,000"),
+        ({"samplers": [constant(0)] * 2_000_001}, ValueError, "limit is 2,000,000"),
         ({"samplers": constant(0)}, TypeError, "dict from names"),
         ({"samplers": {"x": 3, "y": 4}}, TypeError, "'x'.* 3 is not callable"),
         ({"samplers": [lambda env, rng: 0] * 2}, TypeError, r"\(env, rng\).*SimPyModel"),
@@ -261,7 +261,7 @@ def test_the_bar_shows_on_a_terminal_only(terminal, capsys, monkeypatch):
     out, err = capsys.readouterr()
     assert out == ""
     if terminal:
-        assert f"{result.total} replications" in err
+        assert f"{result.total}/{result.total}" in err
         assert "leader a, rule at 100%" in err
     else:
         assert err == ""

@@ -40,14 +40,11 @@ class SimPyModel:
     ) -> None:
         if not callable(build):
             raise TypeError(f"build must be a function of (env, rng, ...), not {build!r}.")
+        self._build, self._params = build, params
         try:
             inspect.signature(build).bind_partial(None, None, **params)
-        except TypeError as error:
-            call = ", ".join(["env", "rng", *(f"{key}=..." for key in params)])
-            raise TypeError(
-                f"SimPyModel cannot call {build!r} as build({call}): {error}."
-            ) from None
-        self._build, self._params = build, params
+        except TypeError:
+            raise TypeError(self.lacking()) from None
         self._until = None if until is None else _checks.positive("until", until)
 
     def with_values(self, **params: Any) -> "SimPyModel":
@@ -59,7 +56,11 @@ class SimPyModel:
         try:
             inspect.signature(self._build).bind(None, None, **self._params)
         except TypeError as error:
-            return f"{self!r} is {error}. Give it to SimPyModel or to ordinal.grid."
+            call = ", ".join(["env", "rng", *(f"{key}=..." for key in self._params)])
+            return (
+                f"SimPyModel cannot call {self._build!r} as build({call}): {error}. Give its "
+                "parameters to SimPyModel or to ordinal.grid."
+            )
         return None
 
     def __call__(self, rng: np.random.Generator) -> Any:

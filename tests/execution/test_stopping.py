@@ -76,7 +76,7 @@ def test_a_handler_that_returns_lets_the_run_go_on(handler):
 
 def test_a_program_that_the_signal_reaches_first_is_no_failure(handler, monkeypatch):
     handler(signal.SIGINT, signal.default_int_handler)
-    pause = SimpleNamespace(sleep=lambda _: signal.raise_signal(signal.SIGINT))
+    pause = SimpleNamespace(monotonic=float, sleep=lambda _: signal.raise_signal(signal.SIGINT))
     monkeypatch.setattr("ordinal.execution.supervisor.time", pause)
 
     def model(rng):

@@ -43,7 +43,7 @@ def erlang_cost(c):
 
 def test_the_best_m_m_c_queue_is_the_one_of_erlangs_formula():
     designs = {c: SimPyModel(queue, until=END, servers=c) for c in range(3, 7)}
-    result = select_best(designs, stop=IndifferenceZone(0.05, 0.01), rng=1)
+    result = select_best(designs, stop=IndifferenceZone(0.05, 0.01), paired=True, rng=1)
     assert result.certified
     assert result.best == min(designs, key=erlang_cost)
     errors = np.ptp(result.intervals, axis=1) / 4

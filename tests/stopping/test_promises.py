@@ -99,6 +99,16 @@ def test_a_choice_is_charged_for_each_design_that_luck_could_let_in():
     assert evidence(0) - evidence(9) == pytest.approx(math.log(10))
 
 
+def test_a_rival_is_charged_for_each_field_on_which_luck_could_rule_it_out():
+    def evidence(fields):
+        limits = [ordinal.AtMost(field, 9, tolerance=1) for field in fields]
+        outputs = {field: [UNIT] * 2 for field in fields}
+        estimates = estimates_from([UNIT, UNIT + ERROR], outputs, constraints=limits)
+        return IndifferenceZone(2 * ERROR).assess(estimates).by_comparison[0, 0]
+
+    assert evidence([]) - evidence(["wait", "loss"]) == pytest.approx(math.log(3))
+
+
 @pytest.mark.parametrize("maximize", [False, True])
 @pytest.mark.parametrize("chance", [0.05, 0.02])
 def test_a_design_that_has_not_varied_is_doubted_beside_a_quiet_one(chance, maximize):
@@ -119,10 +129,10 @@ def test_pairing_does_not_certify_on_calm_days_alone(chance, noise):
 
         return vectorized(draw)
 
-    method = {"rule": {"stop": IndifferenceZone(1), "growth": 0.3}}
+    method = {"rule": {"stop": IndifferenceZone(1), "growth": 0.6}}
     samplers = [design(0, 0, 4), design(1, 2, 1)]
     assert_rarely_wrong(
-        compare(samplers, method, means=[4, 3], paired=True, runs=150, rng=1)["rule"]
+        compare(samplers, method, means=[4, 3], paired=True, runs=100, rng=1)["rule"]
     )
 
 

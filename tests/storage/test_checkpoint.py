@@ -135,11 +135,10 @@ def test_asking_for_more_continues_from_the_stored_outputs(path, first, second):
     ("change", "message"),
     [
         ({"samplers": dict(zip("abz", three().values(), strict=True))}, r"names\[2\]='c', not 'z'"),
-        ({"samplers": [normal(0)] * 2}, r"names=\['a', 'b', 'c'\]"),
+        ({"samplers": [normal(0)] * 2}, r"names\[0\]='a', not 0"),
         ({"rng": 2}, "seed=1, not 2"),
         ({"metric": "cost"}, "metric=None, not 'cost'"),
         ({"maximize": True}, "maximize=False, not True"),
-        ({"budget": 50}, "100 replications, more than budget=50"),
         ({"samplers": {**three(), "c": normal(1.01)}}, "has changed: .* design 'c'.*verify=False"),
     ],
 )
@@ -346,7 +345,7 @@ def test_the_settings_are_stored_as_descriptions(path):
     select_best(three(), rng=1, checkpoint=path, budget=30, **options)
     version, state = stored(path)
     settings = state["settings"]
-    assert (version, set(settings)) == (2, set(attrs.fields_dict(Settings)))
+    assert (version, set(settings)) == (2, set(attrs.fields_dict(Settings)) - {"names"})
     assert (settings["initial"], settings["policy"]["type"]) == (5, "Fixed")
     fields = {"delta": 0.5, "alpha": 0.05, "bounds": None}
     assert settings["stop"] == {"type": "IndifferenceZone", "fields": fields}

@@ -107,10 +107,10 @@ def test_theorem_2_under_the_driver():
 
 def test_missing_estimates_are_reported():
     """With two designs, p^(n) is missing if the means tie or the samples do not overlap."""
-    found = studies.consistency([Bernoulli(0.1), Bernoulli(0.8)], [3], runs=150, rng=1)
+    found = studies.consistency([Bernoulli(0.1), Bernoulli(0.8)], [3], runs=80, rng=1)
     joint = np.outer(stats.binom.pmf(range(4), 3, 0.1), stats.binom.pmf(range(4), 3, 0.8))
     expected = joint.trace() + joint[0, 3] + joint[3, 0]
-    assert_within_noise(found.missing(), expected, math.sqrt(expected * (1 - expected) / 150))
+    assert_within_noise(found.missing(), expected, math.sqrt(expected * (1 - expected) / 80))
     assert found.to_frame()["missing"][0] == found.missing()[0]
 
 

@@ -114,7 +114,7 @@ def test_a_rival_out_of_reach_gets_nothing():
         ([Normal(0, 1), Normal(0, 2), Normal(1, 1)], "0 and 1 tie for best"),
         ([Empirical([0, 1]), Empirical([2, 3])], "no overlap"),
         ([Normal(0, 1)], "at least two"),
-        ([Normal(0, 1)] * 1_000_001, "limit is 1,000,000"),
+        ([Normal(0, 1)] * 2_000_001, "limit is 2,000,000"),
     ],
 )
 def test_problems_without_a_solution(members, message):
