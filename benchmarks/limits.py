@@ -67,9 +67,11 @@ def _figures(problem: Problem, seed: int) -> tuple[float, ...]:
     kept = best in result.contenders, best in fixed.contenders
     return (
         covered.mean(),
+        covered.all(),
         covered[result.best],
         kept[0],
         on_budget.mean(),
+        on_budget.all(),
         on_budget[fixed.best],
         kept[1],
         ratio,
@@ -82,6 +84,7 @@ def coverage(plan: Plan) -> None:
         "problem",
         "runs",
         "each interval",
+        "all together",
         "the choice's interval",
         "best among contenders",
         "needed ÷ forecast: median (10% to 90%)",
@@ -93,7 +96,7 @@ def coverage(plan: Plan) -> None:
     ):
         *found, ratios = _each_run(plan, name, REFERENCE[name], _figures, 200)
         pairs = (
-            f"{a.mean():.1%} / {b.mean():.1%}" for a, b in zip(found[:3], found[3:], strict=True)
+            f"{a.mean():.1%} / {b.mean():.1%}" for a, b in zip(found[:4], found[4:], strict=True)
         )
         low, median, high = np.nanquantile(ratios, [0.1, 0.5, 0.9])
         row(name, len(ratios), *pairs, f"{median:.2f} ({low:.2f} to {high:.2f})")

@@ -76,10 +76,11 @@ class Comparisons:
         known = self.paired & (alone > 0)
         return np.where(known, self.variances.sum(axis=0) / np.where(known, alone, 1), 1)
 
-    @property
-    def unpaired_noise(self) -> Floats:
-        """`noise` of the objective, were the outputs taken as independent."""
-        return np.asarray(self._fields[0].variances[self.designs] / self.counts)
+    def unpaired(self) -> tuple[Floats, float]:
+        """The objective's gaps in standard errors, and its kurtosis, were it not paired."""
+        field = self._fields[0]
+        errors = np.sqrt((field.variances[self.designs] / self.counts).sum(axis=0))
+        return self.gaps / (errors + 1e-150), field.own.kurtosis
 
     def __len__(self) -> int:
         return len(self.gaps)

@@ -48,6 +48,7 @@ class Sides(NamedTuple):
 class Field:
     """Independent outputs. ``pool`` holds the designs nearest to a decision on this field.
 
+    ``own`` is that pool as it would be without pairing.
     ``exact`` says that the field is taken to be a known number for each design, and ``binary``
     that all its outputs are 0 or 1.
     """
@@ -62,7 +63,7 @@ class Field:
     def smooth(self, order: Ints) -> None:
         """Pool the first designs of ``order``. This comes before any comparison."""
         summary, counts = self._summary, self._summary.counts
-        self.pool = pool_of(summary, order)
+        self.pool = self.own = pool_of(summary, order)
         self._unbiased = summary.variances * (counts / (counts - 1))
         self.variances = self._unbiased + self.pool.added(summary.variances, counts)
         if self.exact:

@@ -99,7 +99,7 @@ class PairedField(Field):
 
     def smooth(self, order: Ints) -> None:
         super().smooth(order)
-        self._own = self._residuals = self.pool
+        self._residuals = self.pool
 
     def _pool(self, designs: Ints, gaps: Floats, fit: _Fit, carried: Floats) -> Pool:
         """The nearest comparisons' residuals. Their designs become the field's ``pool``."""
@@ -111,13 +111,13 @@ class PairedField(Field):
         part = min(2 * borrowed / (borrowed + variance), 1) if borrowed else 0
         variance = max(variance, (2 * variance + borrowed) / 3)
         pool = Pool(np.unique(designs[:, near]), float(variance), 0, float(kurtosis))
-        heaviest = max(kurtosis, 3 + (self._own.kurtosis - 3) * part)
-        self.pool = self._own._replace(designs=pool.designs, kurtosis=float(heaviest))
+        heaviest = max(kurtosis, 3 + (self.own.kurtosis - 3) * part)
+        self.pool = self.own._replace(designs=pool.designs, kurtosis=float(heaviest))
         return pool
 
     def _added(self, fit: _Fit, pool: Pool) -> Floats:
-        unseen = _UNSEEN * self._own.variance / fit.shared
-        left = min(pool.variance / (self._own.variance + 1e-250), 1)
+        unseen = _UNSEEN * self.own.variance / fit.shared
+        left = min(pool.variance / (self.own.variance + 1e-250), 1)
         return left * pool.added(fit.variances, fit.shared) + unseen
 
     def _fit(self, short: Ints, long: Ints) -> _Fit:

@@ -25,6 +25,7 @@ _MOST_GROWTH = 2.0  # of one design in one round, on a budget
 _MOST_GROWTH_WITH_RULE = 0.3  # less, as what a false leader is given is never won back
 _OVERSHOOT = 0.1  # evidence to aim for beyond what the rule needs
 _SLICES = 4
+_LEADERS_PART = 0.03  # of a round, which among many designs they may always take
 _MANY, _LUMP = 256, 0.2  # designs in a round; and then their step, as a part of a count
 
 
@@ -142,6 +143,11 @@ def _top_up(
     planned = counts + least
     most = np.maximum(counts + np.maximum(growth * counts, 1), planned)
     left = size - least.sum()
+    if len(live) > _MANY:  # so many rivals must not wait for a new leader to catch up
+        front = np.flatnonzero(np.bincount(designs[0]) > _MANY)
+        most[front] = np.maximum(
+            most[front], counts[front] + _LEADERS_PART * left / max(len(front), 1)
+        )
     for slices in range(_SLICES, 0, -1):
         noise, sizes = comparisons.noise(planned)[:, live] * weights, planned[designs]
         shrunk = noise[0] + noise[1] + 1e-300

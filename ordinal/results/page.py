@@ -126,7 +126,7 @@ def _key(result: Findings) -> Iterator[tuple[str, str]]:
     if result.gains is not None:
         yield "Gain", f"How much better the mean is than that of {called(result.baseline)}."
     if result.limits:
-        yield "Tolerance", "The smallest miss that matters. A design may miss by half of it."
+        yield "Tolerance", "The smallest miss that matters. A * marks a miss of over half of it."
 
 
 def _pictures(result: "Result") -> Iterator[str]:

@@ -10,6 +10,7 @@ from ordinal.estimates.comparisons import Comparisons
 from ordinal.estimates.fields import Field
 
 _RISK = 0.05
+_FEWEST_DEGREES = 6  # of freedom: with fewer, one outlier makes every interval uselessly wide
 
 
 class Difference(NamedTuple):
@@ -50,10 +51,11 @@ def differences(field: Field, designs: Ints, selected: Ints, contenders: int) ->
     variance = noise.sum(axis=0)
     parts = np.divide(noise, variance, out=np.ones(noise.shape), where=variance > 0)
     degrees = 2 / (parts * parts * (sides.kurtosis - 1) / (sides.counts - 1)).sum(axis=0)
+    fewest = np.clip(sides.counts.min(axis=0) - 1, 2, _FEWEST_DEGREES)
     chosen = np.isin(designs, selected)
     risks = np.where(chosen & ~chosen[::-1], _RISK / 2 / (1 + contenders), _RISK / 2)
     # Paired means are all adjusted against one design, which a direct comparison may differ from.
-    above, below = scipy.special.stdtrit(np.maximum(degrees, 2), 1 - risks) * np.sqrt(variance)
+    above, below = scipy.special.stdtrit(np.maximum(degrees, fewest), 1 - risks) * np.sqrt(variance)
     low = np.minimum(-sides.gaps - below, estimates)
     high = np.maximum(-sides.gaps + above, estimates)
     return np.where(designs[0] == designs[1], 0, [estimates, low, high]).T

@@ -41,6 +41,10 @@ def assess(estimates: Estimates, delta: float, alpha: float) -> Assessment:
     # The cheapest way to pass gives each comparison a part of alpha in proportion to its count.
     counts = comparisons.counts[1]
     needed = threshold + np.log(max(counts @ comparisons.open, 1) / counts)
+    if len(comparisons) > _MANY and (pressed := evidence < needed).any():
+        # Of many, most have passed with much to spare, and what they leave goes to the others.
+        left = 1 - np.exp(threshold - evidence[~pressed]).sum()
+        needed[pressed] = threshold + np.log(counts[pressed].sum() / counts[pressed] / left)
 
     held, lacking = _least_sample(estimates, comparisons, level)
     request = np.ceil(lacking).astype(np.int64) if combined >= threshold and held < 1 else None
@@ -85,18 +89,19 @@ def _evidence(comparisons: Comparisons, level: float) -> Floats:
     # Paired differences are often all tail. Were the gap really closed, it would be by more of that
     # tail, and so with more variance than they show.
     lean = (parts * np.sqrt(threats * parts)).sum(axis=0) * comparisons.paired
-    reach = np.sqrt(squared)
-    if len(comparisons) > _MANY:
-        # Each of many rivals needs much evidence, which that makes slow to come. It is eased for
-        # those that are far behind even without the pairing.
-        behind = comparisons.gaps**2 / (comparisons.unpaired_noise.sum(axis=0) + 1e-250)
-        reach *= _FAR**2 / np.maximum(behind, _FAR**2)
-    squared /= 1 + _LEAN_WEIGHT * lean * reach
+    kurtosis = comparisons.kurtosis
+    if len(comparisons) > _MANY and comparisons.paired.any():
+        # Each of many rivals needs much evidence, which the tails of paired differences make slow
+        # to come. They count for less where a rival is far behind even without the pairing.
+        behind, plain = comparisons.unpaired()
+        near = np.where(comparisons.paired, (_FAR / np.maximum(behind, _FAR)) ** 2, 1)
+        lean, kurtosis = lean * near, kurtosis - (1 - near) * np.maximum(kurtosis - plain, 0)
+    squared /= 1 + _LEAN_WEIGHT * lean * np.sqrt(squared)
 
     # Heavy tails cost degrees of freedom. A side is spared the kurtosis that its skew explains, if
     # the outputs it has yet to show would only widen the gap.
     spared = 1.5 * np.maximum(comparisons.pooled_skewness, 0) ** 2
-    kurtosis = np.maximum(comparisons.kurtosis - spared, 3)
+    kurtosis = np.maximum(kurtosis - spared, 3)
     welch = 2 / (parts * parts * (kurtosis - 1) / (counts - 1)).sum(axis=0)
     exponent = welch / 2 * np.log1p(squared / welch)
     # While the zone is small beside the noise, many looks remain, and each is a chance to err.
