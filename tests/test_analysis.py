@@ -227,3 +227,13 @@ def test_data_given_as_models_are_pointed_to_analyze():
 
 def test_two_rows_a_design_are_enough_for_an_answer():
     assert analyze({"a": [3, 5], "b": [4, 6]}).best == "a"
+
+
+def test_a_grids_table_reads_back_to_the_same_answer(tmp_path):
+    plans = ordinal.grid(lambda rng, a, b: rng.normal(a + len(b)), a=[3, 1], b=["x", "yyy"])
+    result = ordinal.select_best(plans, stop=IndifferenceZone(1), rng=1)
+    result.outputs.to_csv(tmp_path / "runs.csv")
+    for data in (tmp_path / "runs.csv", result.outputs.to_frame()):
+        again = analyze(data, delta=1, baseline="a=3, b=x")
+        assert (str(again.best), again.certified) == ("a=1, b=x", True)
+        np.testing.assert_allclose(again.means, result.means, rtol=1e-14)

@@ -74,7 +74,7 @@ def _copied(values: Floats) -> bool:
 
 
 def _starts_again(values: Floats) -> bool:
-    """Whether the first outputs come again, as when a second session begins at the first seed.
+    """Whether the first outputs come again, as when later runs begin at the first seed.
 
     This shows in far fewer outputs than a copy from anywhere does.
     """

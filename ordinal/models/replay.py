@@ -57,7 +57,7 @@ def replay(
     if adapted[design].block and paired:
         span = block_around(design, number)
     elif adapted[design].block:
-        known = seed._blocks if isinstance(seed, Result) else np.empty((0, 3), np.int64)  # noqa: SLF001
+        known = seed.outputs.blocks if isinstance(seed, Result) else np.empty((0, 3), np.int64)
         found = block_holding(np.array([(design, *block)]) if block else known, design, number)
         if found is None:
             raise ValueError(

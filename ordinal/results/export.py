@@ -25,12 +25,12 @@ Table: TypeAlias = dict[str, Any]  # a list or an array a column
 File: TypeAlias = str | os.PathLike[str]
 
 
-def with_designs(names: Sequence[Name], table: Table) -> Table:
-    """Turn the ``design`` column's indices into names, and put a grid's parameters after it."""
+def with_designs(names: Sequence[Name], table: Table, after: str = "design") -> Table:
+    """Turn the ``design`` column's indices into names, and add a grid's parameters."""
     indices, joined = table["design"].tolist(), {}
     for key, column in table.items():
         joined[key] = [names[index] for index in indices] if key == "design" else column
-        for parameter, values in parameters(names).items() if key == "design" else ():
+        for parameter, values in parameters(names).items() if key == after else ():
             header = f"design_{parameter}" if parameter in table else parameter
             joined[header] = [values[index] for index in indices]
     return joined

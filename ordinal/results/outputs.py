@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ordinal._types import Name
+from ordinal._types import Ints, Name
 from ordinal.loop.ledger import UNFINISHED, Batch, kept_fields
 from ordinal.results.export import Exportable, Table, with_designs
 
@@ -18,6 +18,7 @@ class Outputs(Exportable):
 
     _names: tuple[Name, ...]
     _batches: tuple[Batch, ...]
+    blocks: Ints  # for `replay`: a row of (design, start, stop) for each vectorized draw
 
     def __len__(self) -> int:
         return sum(len(_finished(batch)) for batch in self._batches)
@@ -43,7 +44,9 @@ class Outputs(Exportable):
                     for batch, rows in each
                 ]
             )
-        return with_designs(self._names, table)
+        return with_designs(
+            self._names, table, after="objective"
+        )  # `analyze` knows the first three
 
 
 def _finished(batch: Batch) -> np.ndarray:

@@ -16,6 +16,7 @@ from ordinal.results.findings import Findings
 from ordinal.results.outputs import Outputs
 from ordinal.results.page import page
 from ordinal.results.text_tables import html_table, text_table
+from ordinal.results.trajectory import document_of
 from ordinal.results.uncertainty import Difference, differences
 from ordinal.results.verdict import ANALYSED, verdict
 from ordinal.results.wording import index_of
@@ -223,7 +224,7 @@ class Result(Findings, Exportable):
         >>> result.outputs.to_csv().split()
         ['design,replication,objective', 'a,0,3.0', 'a,1,5.0', 'b,0,4.0', 'b,1,6.0']
         """
-        return Outputs(self.names, self._batches)
+        return Outputs(self.names, self._batches, self._blocks)
 
     def __str__(self) -> str:
         rows, after = design_table.table(self)
@@ -271,7 +272,7 @@ class Result(Findings, Exportable):
             metrics=list(self.metrics.values()),
             failures=[attrs.asdict(failure, recurse=False) for failure in self.failures],
             limits=[attrs.asdict(limit, recurse=False) for limit in self.limits],
-            trajectory=self.trajectory._document(),  # noqa: SLF001
+            trajectory=document_of(self.trajectory),
         )
         if self.stopped_by == ANALYSED:
             document["next_replications"] = self._step()

@@ -133,4 +133,8 @@ class Trajectory(Exportable):
         return with_designs(self.names, table)
 
     def _document(self) -> Any:
-        return plain({key: getattr(self, key) for key in _PUBLIC})
+        return document_of(self)
+
+
+def document_of(trajectory: Trajectory) -> Any:
+    return plain({key: getattr(trajectory, key) for key in _PUBLIC})

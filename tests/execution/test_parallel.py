@@ -36,6 +36,18 @@ def test_the_result_is_the_same_everywhere(where):
         assert random.getstate() == state
 
 
+@on("dask")
+def test_paired_limits_and_a_metric_of_the_design_are_the_same_on_a_cluster(where):
+    plans = ordinal.grid(
+        ordinal.vectorized(lambda rng, size, n: rng.gamma(n, 1, size)), n=[1, 2, 4]
+    )
+    limit = ordinal.AtLeast(lambda output: output, 1.5, tolerance=0.2)
+    asked = {"metric": lambda output, plan: output + plan["n"], "constraints": [limit], **OPTIONS}
+    serial = select_best(plans, paired=True, **asked)
+    assert serial.best == {"n": 2}
+    assert_same(select_best(plans, paired=True, **asked, **where), serial)
+
+
 def test_the_manuals_cluster_example(cluster):
     (code,) = (block for block in code_in(ROOT / "docs/long-runs.md") if "Client" in block)
     names, designs = {"ordinal": ordinal}, [ordinal.Normal(0, 1), ordinal.Normal(1, 1)]

@@ -102,6 +102,40 @@ def test_seeds_and_streams():
     ordinal.Experiment([0, 1], budget=20, paired=True, verify=False)
 
 
+def test_questions_grids_and_tables(tmp_path):
+    def day(rng, staff):
+        return {"cost": staff + rng.random(), "wait": 6 / staff + rng.random()}
+
+    plans = ordinal.grid(day, staff=[1, 2, 3, 4])
+    limits = [
+        ordinal.AtMost(field="wait", limit=4, tolerance=0.1),
+        ordinal.AtLeast("wait", 0, tolerance=1),
+    ]
+    asked = {"paired": True, "top": 2, "constraints": limits, "baseline": {"staff": 4}}
+    result = ordinal.select_best(plans, metric="cost", budget=99, time_limit=600, rng=1, **asked)
+    assert [name["staff"] for name in result.selected] == [2, 3] == list(result.ranking[:2] + 1)
+    assert (result.top, result.paired, result.metric) == (2, True, "cost")
+    gap = result.difference(a=result.baseline, b=result.best)
+    assert gap.low < gap.estimate == pytest.approx(result.gains[1, 0]) and gap.high > 2
+    wait = result.limits[0]
+    assert (wait.field, wait.kind, wait.limit, wait.tolerance) == ("wait", "at most", 4, 0.1)
+    assert wait.within[1] and wait.intervals[1, 0] < wait.means[1] and result.pairing_gain > 1
+    assert result.row(name="staff=2")["best"] and result.trajectory.selected[-1, 1]
+    assert sum(result.next_replications(size=7).values()) == 7
+    assert ordinal.__version__ in result.to_html(path=tmp_path / "page.html")
+    for axes in (plots.differences(result, against=result.best), plots.replications(result)):
+        plt.close(axes.figure)
+    plt.close(plots.tradeoff(result, "wait").figure)
+    result.outputs.to_csv(tmp_path / "runs.csv")
+    columns = {"design": "staff", "metric": "objective", "replication": "replication"}
+    reading = {"wide": False, "encoding": "utf-8", "decimal": ".", "sheet": None}
+    rule = {"delta": 0.5, "alpha": 0.1, "bounds": None, "maximize": False}
+    again = ordinal.analyze(
+        data=tmp_path / "runs.csv", **columns, **reading, **rule, **asked | {"baseline": 4}
+    )
+    assert (again.selected, again.stopped_by) == ((2, 3), "data")
+
+
 def test_checks():
     checks = ordinal.check_samplers(samplers=SAMPLERS, metric="time", replications=3, rng=0)
     found = checks["simpy"]
