@@ -130,7 +130,7 @@ def select_best(
     ...     rng=1,
     ... )
     >>> result.best, result.certified
-    (desks=3, True)
+    ('desks=3', True)
     """
     names, adapted = adapt(samplers)
     if on_failure not in ("raise", "skip"):

@@ -77,7 +77,7 @@ class AtLeast(Limit):
     >>> limit = ordinal.AtLeast("service", 0.7, tolerance=0.02)
     >>> plans = ordinal.grid(day, agents=[2, 6, 10])
     >>> ordinal.select_best(plans, metric="wages", constraints=[limit], budget=300, rng=1).best
-    agents=6
+    'agents=6'
     """
 
     sign, words = -1, "at least"

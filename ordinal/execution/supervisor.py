@@ -14,7 +14,6 @@ from ordinal.execution.progress import Progress
 from ordinal.execution.runners import Parallel, Runner
 from ordinal.execution.verify import verify
 from ordinal.loop.ledger import Batch, Span, block_holding
-from ordinal.loop.names import GridName
 from ordinal.loop.rounds import Rounds
 from ordinal.models import global_state
 from ordinal.models.replications import Fault, Models
@@ -174,11 +173,10 @@ class Supervisor:
         design, start, stop = fault.span
         name = self._rounds.settings.names[design]
         block = f", block=({start}, {stop})" if self._models.samplers[design].block else ""
-        typed = str(name) if isinstance(name, GridName) else name
         block = ", paired=True" if self._models.paired else block
         message = (
             f"Replication {fault.replication} of design {name!r} failed: "
-            f"{fault.message.rstrip('.')}.\nTo run it alone: ordinal.replay(samplers, {typed!r}, "
+            f"{fault.message.rstrip('.')}.\nTo run it alone: ordinal.replay(samplers, {name!r}, "
             f"{fault.replication}, seed={self._rounds.seed}{block})\n"
             "The replications so far are in this exception's .result."
         )

@@ -1,8 +1,8 @@
 """The names of designs."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Sized
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,54 +10,52 @@ from ordinal import _checks
 from ordinal._types import Name
 
 
-class GridName(Mapping[str, Any]):
-    """A design of a `grid`. It prints as ``agents=9, lines=5``, and reads like a dict."""
+class GridName(str):
+    """A design of a `grid`: the text ``agents=9, lines=5``, which also reads like a dict."""
 
     __slots__ = ("_keys", "_values")
+    _keys: tuple[str, ...]
+    _values: tuple[Any, ...]
 
-    def __init__(self, keys: tuple[str, ...], values: tuple[Any, ...]) -> None:
-        self._keys, self._values = keys, values
+    def __new__(cls, text: str, keys: tuple[str, ...], values: tuple[Any, ...]) -> Self:
+        name = super().__new__(cls, text)
+        name._keys, name._values = keys, values
+        return name
 
-    def __getitem__(self, key: str) -> Any:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GridName, (str(self), self._keys, self._values)
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
         if key not in self._keys:
             raise KeyError(f"{key!r} is not among the grid's parameters, {', '.join(self._keys)}")
         return self._values[self._keys.index(key)]
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._keys)
+    def keys(self) -> tuple[str, ...]:
+        return self._keys
 
-    def __len__(self) -> int:
-        return len(self._keys)
-
-    def __hash__(self) -> int:
-        pairs = zip(self._keys, self._values, strict=True)
-        return hash(frozenset((key, _hashable(value)) for key, value in pairs))
+    def items(self) -> Iterator[tuple[str, Any]]:
+        return zip(self._keys, self._values, strict=True)
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Mapping)
-            and len(other) == len(self)
-            and all(key in other and _hashable(other[key]) == _hashable(self[key]) for key in self)
-        )
+        if isinstance(other, Mapping):
+            return bool(_plain(dict(self.items())) == _plain(other))
+        return super().__eq__(other)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return GridName, (self._keys, self._values)
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
-    def __repr__(self) -> str:
-        pairs = zip(self._keys, self._values, strict=True)
-        return ", ".join(f"{key}={getattr(value, '__name__', value)}" for key, value in pairs)
+    __hash__ = str.__hash__
 
 
-def _hashable(value: Any) -> Hashable:
-    if isinstance(value, int | float | str):
-        return value
+def _plain(value: Any) -> Any:
+    """In a form that ``==`` answers with one truth value."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    if isinstance(value, list | tuple):
-        return tuple(map(_hashable, value))
     if isinstance(value, Mapping):
-        return frozenset((key, _hashable(each)) for key, each in value.items())
-    return value if isinstance(value, Hashable) else repr(value)
+        return {key: _plain(each) for key, each in value.items()}
+    return list(map(_plain, value)) if isinstance(value, list | tuple) else value
 
 
 def checked_names(names: Iterable[Name]) -> tuple[Name, ...]:
@@ -70,17 +68,8 @@ def checked_names(names: Iterable[Name]) -> tuple[Name, ...]:
     return tuple(listed)
 
 
-def find(names: Sequence[Name], given: Any) -> int | None:
-    """A design's index, by its name. A grid's design may also be given as it prints."""
-    if given in names:
-        return names.index(given)
-    texts = (str(name) if isinstance(name, GridName) else None for name in names)
-    found = (index for index, text in enumerate(texts) if text == given)
-    return next(found, None) if isinstance(given, str) else None
-
-
 def parameters(names: Sequence[Name]) -> dict[str, list[Any]]:
     """A column for each parameter of a grid. It holds None for a design that lacks it."""
-    grid: list[Mapping[str, Any]] = [name if isinstance(name, GridName) else {} for name in names]
+    grid = [dict(name.items()) if isinstance(name, GridName) else {} for name in names]
     keys = dict.fromkeys(key for name in grid for key in name)
     return {key: [name.get(key) for name in grid] for key in keys}

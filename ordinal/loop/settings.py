@@ -15,7 +15,7 @@ from ordinal import _checks
 from ordinal._types import Floats, Name, Seed
 from ordinal.estimates.goals import Goal
 from ordinal.estimates.limits import Limit
-from ordinal.loop.names import checked_names, find
+from ordinal.loop.names import checked_names
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import Fixed
 from ordinal.policies.large_deviations import LargeDeviations
@@ -171,12 +171,12 @@ class Settings:
                 f"and the limit is {_MOST_COMPARISONS:,}. Ask for fewer, or screen them first."
             )
         if self.baseline is not None:
-            if (today := find(self.names, self.baseline)) is None:
+            if self.baseline not in self.names:
                 raise ValueError(
                     f"baseline={self.baseline!r} is not a design's name. Give one of "
                     f"{reprlib.repr(self.names)}, or add today's design to them."
                 )
-            object.__setattr__(self, "baseline", self.names[today])
+            object.__setattr__(self, "baseline", self.names[self.names.index(self.baseline)])
         if isinstance(self.stop, FixedSample) and (self.paired or top > 1 or self.constraints):
             raise ValueError(
                 "FixedSample is proved only for the one best of unpaired designs. With paired=True "

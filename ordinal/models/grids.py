@@ -14,6 +14,7 @@ from ordinal.loop.names import GridName, checked_names
 from ordinal.models.samplers import Sampler, adapt, seeded
 from ordinal.models.seed_parameter import SEED_NAMES
 from ordinal.models.simpy_model import SimPyModel
+from ordinal.results.text_tables import as_text
 
 
 def grid(model: Callable[..., Any], /, **values: Any) -> dict[Any, Any]:
@@ -32,9 +33,8 @@ def grid(model: Callable[..., Any], /, **values: Any) -> dict[Any, Any]:
     Returns
     -------
     dict
-        Samplers by name, with the last parameter changing fastest. A name prints as
-        ``agents=9, lines=5``, and gives its values as ``name["agents"]``. Wherever a name is asked
-        for, its text or a dict of its values will do.
+        Samplers by name, with the last parameter changing fastest. A name is the text
+        ``"agents=9, lines=5"``, and gives its values as ``name["agents"]`` or ``dict(name)``.
 
     Examples
     --------
@@ -44,7 +44,7 @@ def grid(model: Callable[..., Any], /, **values: Any) -> dict[Any, Any]:
     >>> plans = ordinal.grid(cost, stock=[30, 50, 70], price=5)
     >>> best = ordinal.select_best(plans, budget=300, rng=1).best
     >>> best, best["stock"]
-    (stock=50, 50)
+    ('stock=50', 50)
     """
     varied = {key: _listed(key, each) for key, each in values.items() if _is_list(each)}
     if not varied:
@@ -52,8 +52,10 @@ def grid(model: Callable[..., Any], /, **values: Any) -> dict[Any, Any]:
     if (size := math.prod(map(len, varied.values()))) > 1:
         _checks.design_count(size)
     keys, bind = tuple(varied), _binder(model, values)
-    names = [GridName(keys, each) for each in itertools.product(*varied.values())]
-    plans = {name: bind(**{**values, **name}) for name in names}
+    texts = map(", ".join, itertools.product(*(_texts(key, each) for key, each in varied.items())))
+    combined = zip(texts, itertools.product(*varied.values()), strict=True)
+    names = [GridName(text, keys, each) for text, each in combined]
+    plans = {name: bind(**values | dict(name.items())) for name in names}
     if len(plans) < size:
         checked_names(names)
     adapt({names[0]: plans[names[0]]}, alone=True)
@@ -70,6 +72,17 @@ def _listed(key: str, given: Iterable[Any]) -> list[Any]:
     if not values:
         raise ValueError(f"{key}={given!r} has no values. Give at least one.")
     return [each.item() if isinstance(each, np.generic) else each for each in values]
+
+
+def _texts(key: str, values: list[Any]) -> list[str]:
+    """An object with no text of its own, such as a lambda, is told apart by its position."""
+    texts = [as_text(getattr(value, "__name__", value)) for value in values]
+    return [
+        f"{key}={type(value).__name__} #{place}"
+        if " at 0x" in text or text == "<lambda>"
+        else f"{key}={text}"
+        for place, (value, text) in enumerate(zip(values, texts, strict=True))
+    ]
 
 
 def _binder(model: Any, values: Mapping[str, Any]) -> Callable[..., Any]:

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from ordinal._types import Floats, Name
-from ordinal.loop.names import GridName, find
 from ordinal.results.text_tables import as_text, one_line
 
 _MOST_NAMED = 5
@@ -19,7 +18,7 @@ _LONGEST_READ = 2000
 
 def called(name: Name) -> str:
     text = one_line(name, _IN_A_SENTENCE)
-    return f'"{text}"' if isinstance(name, str | GridName) else f"design {text}"
+    return f'"{text}"' if isinstance(name, str) else f"design {text}"
 
 
 def listed(names: Sequence[Name], most: int = _MOST_NAMED) -> str:
@@ -28,9 +27,9 @@ def listed(names: Sequence[Name], most: int = _MOST_NAMED) -> str:
 
 
 def index_of(names: Sequence[Name], given: object) -> int:
-    if (index := find(names, given)) is None:
+    if given not in names:
         raise ValueError(f"There is no design {given!r}. There are {listed(names)}.")
-    return index
+    return names.index(given)
 
 
 def labels(names: Sequence[Name], shown: Iterable[int], width: int = 60) -> list[str]:

@@ -38,7 +38,7 @@ def storable(name: Any, text: Any = _text) -> Any:
     if isinstance(name, np.generic):
         name = name.item()
     if isinstance(name, GridName):
-        return {"grid": {key: _storable_value(value) for key, value in name.items()}}
+        return {"text": str(name), "grid": {key: _storable_value(x) for key, x in name.items()}}
     if isinstance(name, tuple):
         return [storable(part, text) for part in name]
     if isinstance(name, float) and not math.isfinite(name):
@@ -63,8 +63,8 @@ def _storable_value(value: Any) -> Any:
 
 def as_name(stored: Any) -> Any:
     match stored:
-        case {"grid": values}:
-            return GridName(tuple(values), tuple(map(as_name, values.values())))
+        case {"text": text, "grid": values}:
+            return GridName(text, tuple(values), tuple(map(as_name, values.values())))
         case {"dict": items}:
             return dict(map(as_name, items))
         case {"float": text}:

@@ -53,13 +53,18 @@ def test_parameters_are_columns_and_a_design_can_be_named_three_ways():
     plans = grid(lambda rng, mean, b: plain(rng, mean, b), mean=[3, 1], b=[0, 1])
     result = select_best(plans, budget=60, baseline="mean=3, b=1", rng=1)
     for frame in (each.to_frame() for each in (result, result.trajectory, result.outputs)):
-        assert frame["b"].tolist() == [name["b"] for name in frame["design"]]
+        assert frame.groupby("design")["b"].mean().to_dict() == {name: name["b"] for name in plans}
     assert result.to_frame()["design_mean"].tolist() == [3, 3, 1, 1]
-    assert json.loads(result.to_json())["best"] == {"mean": 1, "b": 0}
+    assert json.loads(result.to_json())["best"] == "mean=1, b=0"
     rows = [result.row(name) for name in (result.baseline, "mean=3, b=1", {"b": 1, "mean": 3})]
     assert rows[0] == rows[1] == rows[2] and rows[0]["mean"] == result.means[1]
     with pytest.raises(ValueError, match=r"no design 'x'. There are \"mean=3, b=0\""):
         result.row("x")
+
+
+def test_objects_with_no_text_are_named_by_position():
+    plans = grid(lambda rng, f: f(rng), f=[min, lambda rng: 1, lambda rng: 2])
+    assert list(plans) == ["f=min", "f=function #1", "f=function #2"]
 
 
 def test_names_survive_a_checkpoint_and_a_pickle(tmp_path):
@@ -75,7 +80,7 @@ def test_names_survive_a_checkpoint_and_a_pickle(tmp_path):
     [
         (lambda: grid(plain, a=1, b=2), "a list of values"),
         (lambda: grid(plain, a=[], b=[1]), r"a=\[\] has no values"),
-        (lambda: grid(plain, a=[1, 1], b=[1]), "a=1, b=1 is used twice"),
+        (lambda: grid(plain, a=[1, 1], b=[1]), "'a=1, b=1' is used twice"),
         (lambda: grid(plain, a=[1, 2], c=[1]), "unexpected keyword argument 'c'"),
         (lambda: grid(plain, a=[1, 2]), "Bind other arguments"),
         (lambda: grid(process, a=[1, 2]), "missing a required argument: 'b'"),

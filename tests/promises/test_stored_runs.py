@@ -45,7 +45,7 @@ def test_a_paired_shortlist_of_a_grid_opens_and_continues(tmp_path):
     old = load(path)
     expected = json.loads(Path(__file__).with_name("checkpoint_v2_grid.json").read_text())
     assert_holds(json.loads(old.to_json()), expected)
-    assert old.names == tuple(stored_run.PLANS)
+    assert list(map(dict, old.names)) == list(map(dict, stored_run.PLANS))
     assert old.trajectory.allocations.sum(axis=1) == pytest.approx(1)
     new = select_best(stored_run.PLANS, budget=500, checkpoint=path, **stored_run.QUESTION)
     assert new.total == 500
