@@ -7,9 +7,8 @@ station until there is room. Simulating needs numba; the rest does not.
 
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 import scipy
 
@@ -64,8 +63,7 @@ def _compiled() -> Callable[..., np.ndarray]:
     return numba.njit(cache=True)(replicate)
 
 
-@attrs.frozen(weakref_slot=False)
-class _Line:
+class _Line(NamedTuple):
     r1: int
     r2: int
     r3: int
@@ -74,7 +72,7 @@ class _Line:
     warm_up: int
 
     def block(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        return _compiled()(rng, size, self.r1, self.r2, self.r3, self.b2, self.b3, self.warm_up)
+        return _compiled()(rng, size, *self)
 
     def one(self, seed: int) -> float:
         return float(self.block(np.random.default_rng(seed), 1)[0])

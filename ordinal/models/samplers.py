@@ -35,6 +35,9 @@ class Sampler:
     trusted: bool = False  # known to leave the global generators alone
     below: int | None = None  # a bound on its integer seeds
 
+    def __reduce__(self) -> tuple[Any, ...]:  # attrs' own makes a dict, which unpickling keeps
+        return Sampler, (self.function, self.takes, self.trusted, self.below)
+
     @property
     def block(self) -> bool:
         return self.takes == "rng and size"
