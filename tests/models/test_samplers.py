@@ -38,6 +38,8 @@ KINDS = {
     "scipy, old": lambda m: stats.norm(m),
     "scipy, new": lambda m: stats.Normal(mu=m),
 }
+if not hasattr(stats, "Normal"):  # it came in SciPy 1.15
+    del KINDS["scipy, new"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
