@@ -54,8 +54,12 @@ def differences(field: Field, designs: Ints, selected: Ints, contenders: int) ->
     fewest = np.clip(sides.counts.min(axis=0) - 1, 2, _FEWEST_DEGREES)
     chosen = np.isin(designs, selected)
     risks = np.where(chosen & ~chosen[::-1], _RISK / 2 / (1 + contenders), _RISK / 2)
+    quantiles = scipy.special.stdtrit(np.maximum(degrees, fewest), 1 - risks)
+    # A small skewed sample mostly falls short on the side of its tail (Cornish and Fisher's term).
+    lean = (parts**1.5 * sides.skewness / np.sqrt(sides.counts)).sum(axis=0)
+    quantiles += np.maximum([-lean, lean], 0) * (2 * quantiles**2 + 1) / 6
+    above, below = quantiles * np.sqrt(variance)
     # Paired means are all adjusted against one design, which a direct comparison may differ from.
-    above, below = scipy.special.stdtrit(np.maximum(degrees, fewest), 1 - risks) * np.sqrt(variance)
     low = np.minimum(-sides.gaps - below, estimates)
     high = np.maximum(-sides.gaps + above, estimates)
     return np.where(designs[0] == designs[1], 0, [estimates, low, high]).T

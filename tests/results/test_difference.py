@@ -45,3 +45,11 @@ def test_the_choice_among_many_ties_is_not_flattered():
     found = np.array([result.difference(result.best, 0) for result in results])
     covered = np.mean((found[:, 1] <= 0) & (found[:, 2] >= 0))
     assert covered >= 0.95 - 2 * (0.05 * 0.95 / runs) ** 0.5
+
+
+def test_the_interval_reaches_further_on_the_side_of_a_tail():
+    tail = -np.log((np.arange(12) + 0.5) / 12)  # an exponential sample with no luck in it
+    result = ordinal.analyze({"best": [-9, -9.1], "even": np.linspace(0, 0.1, 500), "skewed": tail})
+    estimate, low, high = result.difference("skewed", "even")
+    assert high - estimate > 1.1 * (estimate - low)
+    assert result.difference("even", "skewed") == pytest.approx((-estimate, -high, -low))
