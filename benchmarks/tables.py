@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Plan, header, ratio, row
+from benchmarks.harness import Plan, header, row
 
 # A process for each reading, so that its peak memory is its own. Imports are left out of both.
 _MEASURE = """
@@ -51,7 +51,7 @@ def reading(plan: Plan) -> None:
                 f"{rows:,}",
                 f"{path.stat().st_size / 1e6:,.0f}",
                 f"{seconds:.1f}",
-                f"{ratio(seconds, bare_seconds):.1f}",
+                f"{seconds / bare_seconds:.1f}",
                 f"{peak / 1e6:,.0f}",
-                f"{ratio(peak, bare_peak):.1f}",
+                f"{peak / bare_peak:.1f}",
             )
