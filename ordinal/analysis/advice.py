@@ -7,7 +7,7 @@ import numpy as np
 
 from ordinal.estimates.snapshot import Estimates
 from ordinal.results.result import Result
-from ordinal.results.wording import called
+from ordinal.results.wording import called, roughly
 from ordinal.stopping.base import Assessment
 from ordinal.stopping.forecast import wanted
 from ordinal.stopping.rules import IndifferenceZone
@@ -81,7 +81,7 @@ def differences(estimates: Estimates, alpha: float) -> list[str]:
         return [f"{settled} as small as {deltas[0]:g}."]
     start = least - _HALVING if least < len(deltas) else bisect.bisect_left(deltas, 4 * noise)
     smaller = deltas[max(start, 0) :: -_HALVING][:3]
-    costs = {f"{float(f'{cost(delta):.2g}'):,.0f}": delta for delta in smaller}  # the least of each
+    costs = {f"{roughly(cost(delta)):,.0f}": delta for delta in smaller}  # the least of each
     prices = ", ".join(f"{count} for a delta of {delta:g}" for count, delta in costs.items())
     if least < len(deltas):
         return [

@@ -15,6 +15,7 @@ from ordinal.estimates.snapshot import Estimates
 from ordinal.loop.history import Row, Solution, by_round
 from ordinal.loop.ledger import Batch, Ledger
 from ordinal.loop.outlook import Outlook
+from ordinal.loop.rounding import shared_out
 from ordinal.loop.settings import Settings
 from ordinal.loop.tally import Tally, View
 from ordinal.stopping.base import Assessment
@@ -304,10 +305,4 @@ class Rounds:
         return shares
 
     def _whole(self, shares: Floats | Ints, size: int) -> Ints:
-        """Whole numbers that add up to ``size``, by largest remainders."""
-        exact = shares / shares.sum() * size
-        counts: Ints = exact.astype(np.int64)
-        some = np.flatnonzero(shares)
-        order = some[np.lexsort((self._tally.priority[some], (counts - exact)[some]))]
-        counts[order[: size - counts.sum()]] += 1
-        return counts
+        return shared_out(size, shares, self._tally.priority)

@@ -11,7 +11,7 @@ from ordinal.loop.rounds import Doubt
 from ordinal.loop.tally import View
 from ordinal.results.result import Result
 from ordinal.results.verdict import ANALYSED
-from ordinal.results.wording import called, listed
+from ordinal.results.wording import called, listed, roughly
 from ordinal.theory.populations import Empirical
 
 _LEAST_IN_TAIL = 100
@@ -45,7 +45,7 @@ def remarks(result: Result, view: View | None) -> Iterator[str]:
             "the same events."
         )
     else:
-        times = f"{float(f'{gain:.2g}'):,g}"
+        times = f"{roughly(gain):,g}"
         yield f"Pairing gained a factor of about {times} in replications, on the close calls."
 
 

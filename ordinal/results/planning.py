@@ -4,6 +4,7 @@ import numpy as np
 
 from ordinal._types import Floats, Ints
 from ordinal.estimates.snapshot import Estimates
+from ordinal.loop.rounding import shared_out
 from ordinal.policies.large_deviations import LargeDeviations
 from ordinal.stopping.base import Assessment
 
@@ -33,11 +34,3 @@ def least_step(estimates: Estimates, delta: float) -> Ints:
 def by_policy(estimates: Estimates, size: int, delta: float | None) -> Floats:
     """The default policy's shares of ``size``, for when no rule has a forecast."""
     return LargeDeviations().allocate(estimates, size, Assessment(0, delta=delta))
-
-
-def shared_out(size: int, weights: Floats | Ints) -> Ints:
-    """Whole numbers in proportion to ``weights`` that add up to ``size``."""
-    exact = weights / weights.sum() * size
-    counts: Ints = exact.astype(np.int64)
-    counts[np.argsort(counts - exact, kind="stable")[: size - counts.sum()]] += 1
-    return counts

@@ -8,6 +8,7 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._types import Ints, Name
+from ordinal.loop.rounding import shared_out
 from ordinal.loop.settings import Settings
 from ordinal.loop.tally import View, view_of
 from ordinal.results import design_table, planning
@@ -186,10 +187,10 @@ class Result(Findings, Exportable):
             raise ValueError(f"size must be at most {planning.MOST:,}, not {size:,}.")
         counts = self._step()
         if size is not None and counts is not None and counts.any():
-            counts = planning.shared_out(size, counts)
+            counts = shared_out(size, counts)
         elif size is not None:
             shares = planning.by_policy(self._view.estimates, size, self.delta)
-            counts = planning.shared_out(size, shares)
+            counts = shared_out(size, shares)
         elif counts is None:
             raise ValueError(
                 "This result has no stopping rule with a forecast. Say how many replications you "

@@ -6,7 +6,7 @@ import numpy as np
 
 from ordinal.results.findings import Findings, Limited
 from ordinal.results.text_tables import one_line
-from ordinal.results.wording import called, listed, numbers, with_interval
+from ordinal.results.wording import called, listed, numbers, roughly, with_interval
 
 ANALYSED = "data"  # the ``stopped_by`` of replications that were read, not run
 
@@ -92,7 +92,7 @@ def _unsettled(result: Findings, remaining: int | None) -> str:
 def _cost(remaining: int | None) -> str:
     if not remaining:
         return ""
-    return f" Roughly {float(f'{remaining:.2g}'):,.0f} more replications would settle it."
+    return f" Roughly {roughly(remaining):,.0f} more replications would settle it."
 
 
 def _promise(result: Findings) -> str:

@@ -145,5 +145,10 @@ def with_interval(mean: float, low: float, high: float) -> str:
     return "{} ({} to {})".format(*texts) if high > low else texts[0]
 
 
+def roughly(value: float) -> float:
+    """To two significant digits."""
+    return float(f"{value:.2g}")
+
+
 def short(value: float, digits: int = 10) -> str:
     return "-" if math.isnan(value) else f"{value:.{digits}g}"

@@ -11,6 +11,16 @@ def on(*places):
     return pytest.mark.parametrize("where", places, indirect=True)
 
 
+def on_loopback():
+    """The options of a quiet Dask cluster that listens on this machine only."""
+    return {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        "silence_logs": 50,
+    }
+
+
 def doomed(action):
     """Two designs. Replication 12 of the second does ``action`` first."""
     mark = np.random.default_rng(np.random.SeedSequence(1, spawn_key=(1, 12))).normal()

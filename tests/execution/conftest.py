@@ -7,6 +7,8 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
+from tests.execution.common import on_loopback
+
 
 @pytest.fixture(scope="package")
 def cluster():
@@ -18,10 +20,7 @@ def cluster():
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=2,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            silence_logs=50,
+            **on_loopback(),
         ) as local,
         distributed.Client(local, set_as_default=False) as client,
     ):

@@ -10,7 +10,7 @@ import pytest
 import ordinal
 from ordinal import SamplerError, select_best
 from ordinal.execution import dask_pool
-from tests.execution.common import OPTIONS, doomed, gone
+from tests.execution.common import OPTIONS, doomed, gone, on_loopback
 from tests.helpers import assert_same, wait_until
 
 
@@ -49,10 +49,7 @@ def small_cluster():
             threads_per_worker=1,
             processes=False,
             protocol="tcp",
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            silence_logs=50,
+            **on_loopback(),
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
