@@ -13,8 +13,8 @@ import numpy as np
 import ordinal
 from benchmarks.harness import Plan, header, row
 from benchmarks.timing import queues
-from ordinal.models.premises import Premises
-from ordinal.models.repeats import repeats_in_order
+from ordinal.diagnostics.monitor import Premises
+from ordinal.diagnostics.repeats import repeats_in_order
 
 _DATA = np.random.default_rng(0).lognormal(size=500)
 _SHIFTS = (0, 0.1, 0.3)

@@ -3,17 +3,17 @@
 from ordinal import plots, studies
 from ordinal._version import __version__ as __version__
 from ordinal.analysis import analyze
+from ordinal.diagnostics.samplers import check_samplers
 from ordinal.errors import CheckpointError, Interrupted, ReliabilityWarning, SamplerError
 from ordinal.estimates.comparisons import Comparisons
 from ordinal.estimates.limits import AtLeast, AtMost
 from ordinal.estimates.snapshot import Estimates
 from ordinal.experiment import Experiment
-from ordinal.models.checks import check_samplers
 from ordinal.models.grids import grid
 from ordinal.models.replay import replay
 from ordinal.models.samplers import seeded, vectorized
 from ordinal.models.simpy_model import SimPyModel
-from ordinal.models.sources import Streams
+from ordinal.models.streams import Streams
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import OCBA, Equal, Fixed
 from ordinal.policies.large_deviations import LargeDeviations

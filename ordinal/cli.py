@@ -12,13 +12,14 @@ from collections.abc import Sequence
 import attrs
 
 from ordinal import plots
+from ordinal._text import one_line
 from ordinal._version import __version__
 from ordinal.analysis import analyze
 from ordinal.errors import ReliabilityWarning
 from ordinal.estimates.limits import AtLeast, AtMost, Limit
+from ordinal.report.text_tables import text_table
 from ordinal.results.export import optional
 from ordinal.results.result import Result
-from ordinal.results.text_tables import one_line, text_table
 from ordinal.storage.checkpoint import load
 
 _BAD_CALL, _INTERRUPTED = 2, 130
@@ -200,7 +201,8 @@ def _text(result: Result, options: argparse.Namespace) -> str:
     if options.json:
         return result.to_json()
     if "next" not in options:
-        text = str(attrs.evolve(result, notes=tuple(map(_for_terminal, result.notes))))
+        found = [each._replace(message=_for_terminal(each.message)) for each in result.diagnostics]
+        text = str(attrs.evolve(result, diagnostics=tuple(found)))
         return re.sub(r"to_frame\(\)\.\Z", "--json.", text)
     if options.next is None and result.delta is None:
         raise ValueError("With no delta, say how many replications you can run, as in --next 100.")

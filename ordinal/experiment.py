@@ -7,17 +7,17 @@ from typing import Any, Self
 
 from ordinal import _checks
 from ordinal._types import Name, Seed
+from ordinal.diagnostics.conclusion import conclude
+from ordinal.diagnostics.monitor import Premises
 from ordinal.estimates.limits import Limit
 from ordinal.loop.ledger import Batch
+from ordinal.loop.names import index_of
 from ordinal.loop.settings import Settings
-from ordinal.models.metrics import Metric, OutputError, Reading, checked_metric
-from ordinal.models.premises import Premises
-from ordinal.models.told import read_told
+from ordinal.models.outputs import Metric, OutputError, Reading, checked_metric
+from ordinal.models.reported import read_told
 from ordinal.policies.base import Policy
-from ordinal.results.assembly import conclude
 from ordinal.results.export import File
 from ordinal.results.result import Result
-from ordinal.results.wording import index_of
 from ordinal.stopping.base import StoppingRule
 from ordinal.storage.checkpoint import opened
 
@@ -132,7 +132,7 @@ class Experiment:
         """The result so far, with every output told."""
         warn = self.done and not self._warned
         self._warned |= warn
-        return conclude(self._rounds, self._rounds.standing(), warn)
+        return conclude(self._rounds, self._rounds.status(), warn)
 
     def close(self) -> None:
         """Let go of the checkpoint. `result` still works."""

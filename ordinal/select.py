@@ -7,16 +7,16 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._types import Name, Seed
+from ordinal.diagnostics.conclusion import conclude
+from ordinal.diagnostics.monitor import Premises
 from ordinal.estimates.limits import Limit
 from ordinal.execution.choose import choose_runner
 from ordinal.execution.supervisor import Supervisor
 from ordinal.loop.settings import Settings
-from ordinal.models.metrics import Metric, Reading, checked_metric
-from ordinal.models.premises import Premises
+from ordinal.models.outputs import Metric, Reading, checked_metric
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Samplers, adapt
 from ordinal.policies.base import Policy
-from ordinal.results.assembly import conclude
 from ordinal.results.export import File
 from ordinal.results.result import Result
 from ordinal.stopping.base import StoppingRule
@@ -153,7 +153,7 @@ def select_best(
                 if rounds.advance():
                     premises.check()
                     supervisor.show()
-                    answer = callback and callback(conclude(rounds, rounds.standing()))
+                    answer = callback and callback(conclude(rounds, rounds.status()))
                     if isinstance(answer, bool | np.bool_) and answer and not rounds.done:
                         rounds.halt("callback")
             return supervisor.finish()

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from ordinal._text import called, roughly
 from ordinal.estimates.snapshot import Estimates
 from ordinal.results.result import Result
-from ordinal.results.wording import called, roughly
 from ordinal.stopping.base import Assessment
 from ordinal.stopping.forecast import wanted
 from ordinal.stopping.rules import IndifferenceZone

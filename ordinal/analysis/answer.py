@@ -10,12 +10,13 @@ from ordinal import _checks, tables
 from ordinal._types import Name
 from ordinal.analysis import advice, doubts
 from ordinal.analysis.batches import batches_of
+from ordinal.diagnostics.conclusion import conclude
 from ordinal.estimates.limits import Limit
+from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.rounds import Rounds
 from ordinal.loop.settings import Settings
-from ordinal.results.assembly import conclude
+from ordinal.results.findings import ANALYSED
 from ordinal.results.result import Result
-from ordinal.results.verdict import ANALYSED
 from ordinal.stopping.rules import IndifferenceZone
 from ordinal.tables.cells import key
 from ordinal.tables.parts import Metric
@@ -152,13 +153,13 @@ def _judged(runs: tables.Replications, settings: Settings, alpha: float) -> Resu
     gaps = sum(len(batch.errors) for batch in batches)
     faults = list(doubts.faults(runs, settings, gaps))
     for doubt in faults:
-        rounds.doubt(doubt)
+        rounds.warn(doubt)
     rounds.advance()
     rounds.halt(ANALYSED)
     assert rounds.view is not None
 
-    standing = rounds.standing()
-    futile = any(doubt.kind != doubts.NO_EVENT for doubt in faults)  # to run more of the same
+    standing = rounds.status()
+    futile = any(doubt.code != doubts.NO_EVENT for doubt in faults)  # to run more of the same
     note = None if futile else advice.reworded(standing.note)
     result = conclude(rounds, attrs.evolve(standing, alpha=alpha, note=note), warn=True)
     if futile:
@@ -169,4 +170,6 @@ def _judged(runs: tables.Replications, settings: Settings, alpha: float) -> Resu
     else:
         first = advice.next_step(result, rounds.view.estimates)
     last = [*doubts.of_pairing(runs, result, gaps), *runs.notes]
-    return attrs.evolve(result, notes=(*first, *result.notes, *last))
+    before = [Diagnostic("next_step", text) for text in first]
+    after = [Diagnostic("reading", text) for text in last]
+    return attrs.evolve(result, diagnostics=(*before, *result.diagnostics, *after))

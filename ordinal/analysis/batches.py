@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ordinal._text import called
 from ordinal._types import Floats, Ints
 from ordinal.loop.ledger import UNFINISHED, Batch
 from ordinal.loop.settings import Settings
-from ordinal.results.wording import called
 from ordinal.tables import Replications
 
 _MOST_GAPS = 5_000_000  # or as many as there are replications

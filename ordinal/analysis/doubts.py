@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from ordinal._text import listed
 from ordinal._types import Floats
-from ordinal.loop.rounds import Doubt
+from ordinal.diagnostics import repeats
+from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.settings import Settings
-from ordinal.models import repeats
 from ordinal.results.result import Result
-from ordinal.results.wording import listed
 from ordinal.tables import Replications
 
-NO_EVENT = "no event"  # the one fault that more replications can cure
+NO_EVENT = "no_event"  # the one fault that more replications can cure
 
 _COPY_ODDS = math.log(1e6)  # against a design's first outputs coming again by chance
 _MOST_RESTARTS = 20  # places tried in each design
@@ -24,7 +24,7 @@ _LEAST_SCORE = 3.3  # standard errors, which independent outputs reach about onc
 _LEAST_CORRELATION = 0.25
 
 
-def faults(runs: Replications, settings: Settings, gaps: int) -> Iterator[Doubt]:
+def faults(runs: Replications, settings: Settings, gaps: int) -> Iterator[Diagnostic]:
     """The reasons to certify nothing."""
     outputs = [(values, *fields) for values, fields in zip(runs.values, runs.fields, strict=True)]
     varied = np.array([[each.min() < each.max() for each in own] for own in outputs])
@@ -32,40 +32,40 @@ def faults(runs: Replications, settings: Settings, gaps: int) -> Iterator[Doubt]
     if not len(noisy):
         binary = all(each[0] in (0, 1) for own in outputs for each in own)
         cause = "The event may be too rare to have shown yet. If not, the" if binary else "The"
-        yield Doubt(
-            NO_EVENT if binary else "never varies",
+        yield Diagnostic(
+            NO_EVENT if binary else "never_varies",
             f"Every replication of a design gave the same output. {cause} seed was probably "
             "fixed, which makes them one replication. Run each with its own seed.",
-            fatal=True,
+            withholds=True,
         )
     elif stuck := [
         runs.names[design]
         for design in np.flatnonzero(~varied.any(axis=1))
         if any(repeats.looks_continuous(outputs[design][field][0]) for field in noisy)
     ]:
-        yield Doubt(
-            "never varies",
+        yield Diagnostic(
+            "never_varies",
             f"Every replication gave the same output for {listed(stuck)}, so the seed was "
             "probably fixed. Run each with its own seed. If a design really has no randomness, "
             "round its output to six significant digits.",
-            fatal=True,
+            withholds=True,
         )
     # An exact objective shows nothing, so each design is judged by its first output that varies.
     telling = (own[field] for own, field in zip(outputs, varied.argmax(axis=1), strict=True))
     if copied := [name for name, each in zip(runs.names, telling, strict=True) if _copied(each)]:
-        yield Doubt(
+        yield Diagnostic(
             "repeats",
             f"The outputs of {listed(copied)} repeat in the same order, so they are not "
             "independent. Rows may have been added twice, or later runs may have used the first "
             "seeds again. Remove the copies, and give each replication its own seed.",
-            fatal=True,
+            withholds=True,
         )
     if settings.bounds and (runs.left_out or gaps):
-        yield Doubt(
+        yield Diagnostic(
             "skipped",
             "Nothing is proved while replications are missing, as they may be the best or the "
             "worst. Fill them in, or leave out bounds= for the calibrated promise.",
-            fatal=True,
+            withholds=True,
         )
 
 

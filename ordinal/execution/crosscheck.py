@@ -10,12 +10,13 @@ from functools import partial
 from ordinal.execution import signals, twin
 from ordinal.execution.repeats import SET_ORDER, Difference, Held
 from ordinal.execution.runners import Parallel
+from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.ledger import Batch, Span
-from ordinal.loop.rounds import Doubt, Rounds
+from ordinal.loop.rounds import Rounds
 from ordinal.models.replications import Models
 
 _LOG = logging.getLogger("ordinal")
-_KIND = "workers differ"
+_KIND = "workers_differ"
 _LEAST, _SECONDS, _SHARE = 2, 2.0, 0.01  # replications; then seconds, or this share of the run's
 _CONFIRMATIONS = 8  # on each side, where chance could make a model seem to repeat
 
@@ -37,7 +38,7 @@ class Crosscheck:
         self._unsteady: set[str | None] = set()
 
     def run(self) -> None:
-        if not self._useful or _KIND in self._rounds.doubts:
+        if not self._useful or _KIND in self._rounds.diagnostics:
             return
         held = Held(self._rounds)
         spans = list(held.telling(1, lambda count: min(2 + count // 100, 100)))
@@ -49,7 +50,7 @@ class Crosscheck:
             if difference.field in self._unsteady:
                 continue
             if self._confirmed(difference):
-                return self._rounds.doubt(Doubt(_KIND, self._text(difference), fatal=True))
+                return self._rounds.warn(Diagnostic(_KIND, self._text(difference), withholds=True))
             if difference.field is None:
                 return self._give_up("the model does not repeat itself")
             self._unsteady.add(difference.field)  # such as the time taken

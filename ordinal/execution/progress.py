@@ -5,7 +5,7 @@ import sys
 import warnings
 from typing import Any
 
-from ordinal.results.text_tables import one_line
+from ordinal._text import one_line
 
 
 def _watched() -> bool:

@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterable
 from typing import NoReturn, Self
 
+from ordinal.diagnostics.caveats import resampled
+from ordinal.diagnostics.conclusion import conclude
 from ordinal.errors import CheckpointError, Interrupted, SamplerError, Terminated
 from ordinal.execution import signals
 from ordinal.execution.crosscheck import Crosscheck
@@ -17,8 +19,6 @@ from ordinal.loop.ledger import Batch, Span, block_holding
 from ordinal.loop.rounds import Rounds
 from ordinal.models import global_state
 from ordinal.models.replications import Fault, Models
-from ordinal.results.assembly import conclude
-from ordinal.results.caveats import resampled
 from ordinal.results.result import Result
 
 # A design is given up when it has had only failures for this many rounds and replications.
@@ -120,11 +120,11 @@ class Supervisor:
             for design in self._rounds.lacking.tolist():
                 self._give_up(design)
         # Workers may have been replaced since the first round, and rare outputs have come.
-        if self._crosscheck and self._rounds_run > 1 and self._rounds.standing().certified:
+        if self._crosscheck and self._rounds_run > 1 and self._rounds.status().certified:
             self._crosscheck.run()
         self._bar.complete()
         self._held.close()
-        return conclude(self._rounds, self._rounds.standing(), warn=True)
+        return conclude(self._rounds, self._rounds.status(), warn=True)
 
     def _raise_for(self, fault: Fault | None) -> None:
         if fault is not None:
@@ -164,10 +164,10 @@ class Supervisor:
         rounds = self._rounds
         if not self._began:
             rounds.journal = None  # a refused call leaves the checkpoint as it was
-        if not rounds.standing().certified:
+        if not rounds.status().certified:
             with contextlib.suppress(CheckpointError):  # the first error is the one to report
                 rounds.halt(reason)
-        return conclude(rounds, rounds.standing())
+        return conclude(rounds, rounds.status())
 
     def _sampler_error(self, fault: Fault) -> SamplerError:
         design, start, stop = fault.span

@@ -10,9 +10,9 @@ import numpy as np
 
 from ordinal._types import Floats, Ints
 from ordinal.estimates.snapshot import Estimates
+from ordinal.loop.estimation import Estimation, in_groups
 from ordinal.loop.ledger import Batch
 from ordinal.loop.settings import Settings
-from ordinal.loop.tally import Tally, in_groups
 
 _FEW, _MANY = 32, 1000  # designs
 
@@ -110,7 +110,7 @@ def solutions(
 
 
 def _replay(rows: Sequence[Row], question: Settings, seed: int, batches: Sequence[Batch]) -> None:
-    tally, held = Tally(question, seed), np.zeros(len(question.names), dtype=np.int64)
+    tally, held = Estimation(question, seed), np.zeros(len(question.names), dtype=np.int64)
     for row in rows:
         spans = zip(
             *(x.tolist() for x in (row.designs, held[row.designs], row.attempts)), strict=True

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ordinal import _checks
+from ordinal._text import listed
 from ordinal._types import Name
 
 
@@ -61,11 +62,17 @@ def _plain(value: Any) -> Any:
 def checked_names(names: Iterable[Name]) -> tuple[Name, ...]:
     if isinstance(names, str) or not isinstance(names, Iterable):
         raise TypeError(f"names must be a list of the designs' names, not {names!r}.")
-    listed = names if isinstance(names, Sized) else list(names)
-    _checks.design_count(len(listed))
-    if not isinstance(listed, dict | range) and len(tally := Counter(iter(listed))) < len(listed):
+    given = names if isinstance(names, Sized) else list(names)
+    _checks.design_count(len(given))
+    if not isinstance(given, dict | range) and len(tally := Counter(iter(given))) < len(given):
         raise ValueError(f"The name {tally.most_common(1)[0][0]!r} is used twice. Rename one.")
-    return tuple(listed)
+    return tuple(given)
+
+
+def index_of(names: Sequence[Name], given: object) -> int:
+    if given not in names:
+        raise ValueError(f"There is no design {given!r}. There are {listed(names)}.")
+    return names.index(given)
 
 
 def parameters(names: Sequence[Name]) -> dict[str, list[Any]]:

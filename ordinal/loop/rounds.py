@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
@@ -12,12 +12,13 @@ from attrs.converters import optional
 from ordinal._types import Floats, Ints
 from ordinal.errors import warn_user
 from ordinal.estimates.snapshot import Estimates
+from ordinal.loop.diagnostic import Diagnostic
+from ordinal.loop.endless_runs import Outlook
+from ordinal.loop.estimation import Estimation, View
 from ordinal.loop.history import Row, Solution, by_round
 from ordinal.loop.ledger import Batch, Ledger
-from ordinal.loop.outlook import Outlook
 from ordinal.loop.rounding import shared_out
 from ordinal.loop.settings import Settings
-from ordinal.loop.tally import Tally, View
 from ordinal.stopping.base import Assessment
 from ordinal.stopping.forecast import wanted
 from ordinal.stopping.rules import Promise
@@ -35,20 +36,13 @@ _SKIPPED = (
 )
 
 
-class Doubt(NamedTuple):
-    """A premise of the certificate that was seen to fail (``fatal``), or is only suspected."""
-
-    kind: str  # a run raises each kind once
-    text: str  # full sentences, with the cause and the cure
-    fatal: bool
-
-
-def _as_doubts(rows: Iterable[Any]) -> tuple[Doubt, ...]:
-    return tuple(Doubt(*row) for row in rows)
+def _as_diagnostics(rows: Iterable[Any]) -> tuple[Diagnostic, ...]:
+    # Checkpoints of format 2 have spaces in their codes.
+    return tuple(Diagnostic(code.replace(" ", "_"), *rest) for code, *rest in rows)
 
 
 @attrs.frozen
-class Standing:
+class RunStatus:
     """Where the run stands after its last finished round."""
 
     stopped_by: str = "running"
@@ -59,7 +53,7 @@ class Standing:
     note: str | None = None
     remaining: int | None = None
     bounds: tuple[float, float] | None = attrs.field(default=None, converter=optional(tuple))
-    doubts: tuple[Doubt, ...] = attrs.field(default=(), converter=_as_doubts)
+    doubts: tuple[Diagnostic, ...] = attrs.field(default=(), converter=_as_diagnostics)
 
 
 class Journal(Protocol):
@@ -67,7 +61,7 @@ class Journal(Protocol):
 
     def add(self, batch: Batch) -> None: ...
 
-    def mark(self, rows: list[Row], targets: Ints, standing: Standing) -> None: ...
+    def mark(self, rows: list[Row], targets: Ints, standing: RunStatus) -> None: ...
 
     def store(self, batch: Batch) -> None:
         """Like `add`, but at once. If it raises, it has kept nothing of the batch."""
@@ -86,17 +80,17 @@ class Rounds:
         self.rows: list[Row] = []
         self.targets: Ints = np.full(designs, settings.initial)
         self.view: View | None = None
-        self.doubts: dict[str, Doubt] = {}
+        self.diagnostics: dict[str, Diagnostic] = {}
         self.inherited = 0  # the designs that a checkpoint had
         self.journal: Journal | None = None
-        self._tally = Tally(settings, seed)
+        self._tally = Estimation(settings, seed)
         self._record = record
         self._assessment: Assessment | None = None
         self._forecast: list[Ints | None] = []  # of the last assessment, once it is asked for
         endless = settings.budget is None and settings.time_limit is None
         self._outlook = Outlook(settings) if record and endless else None
         self._stopped_by = "running"
-        self._kept: Standing | None = None
+        self._kept: RunStatus | None = None
 
     @property
     def done(self) -> bool:
@@ -119,17 +113,17 @@ class Rounds:
             self._forecast = [wanted(self.settings.stop, self.view.estimates, self._assessment)]
         return self._forecast[0] if self._forecast else None
 
-    def standing(self) -> Standing:
-        found, doubts = self._assessment, tuple(self.doubts.values())
+    def status(self) -> RunStatus:
+        found, doubts = self._assessment, tuple(self.diagnostics.values())
         if self._kept is not None:
-            passed = self._kept.certified and not any(doubt.fatal for doubt in doubts)
+            passed = self._kept.certified and not any(doubt.withholds for doubt in doubts)
             return attrs.evolve(
                 self._kept, stopped_by=self._stopped_by, certified=passed, doubts=doubts
             )
         if found is None:
-            return Standing(self._stopped_by, doubts=doubts)
+            return RunStatus(self._stopped_by, doubts=doubts)
         passed = bool(found.progress >= 1) and self.done and not self.ledger.has_fresh
-        passed &= not any(doubt.fatal for doubt in doubts)
+        passed &= not any(doubt.withholds for doubt in doubts)
         if found.by_comparison is None and (self.settings.top > 1 or self.settings.constraints):
             # A rule that knows only the leader has promised nothing about the other comparisons.
             found = attrs.evolve(found, guarantee=None, delta=None, alpha=None)
@@ -137,7 +131,7 @@ class Rounds:
         left = None if (more := self.wanted()) is None else int(more.sum())
         bounds = self.settings.stop.bounds if isinstance(self.settings.stop, Promise) else None
         promise = found.guarantee, delta, alpha, found.note
-        return Standing(self._stopped_by, passed, *promise, left, bounds, doubts)
+        return RunStatus(self._stopped_by, passed, *promise, left, bounds, doubts)
 
     def outstanding(self) -> Ints:
         """The replications that the round under way still needs."""
@@ -152,17 +146,17 @@ class Rounds:
         if self.journal is not None and not all_or_nothing:
             self.journal.add(batch)
 
-    def doubt(self, doubt: Doubt) -> None:
+    def warn(self, doubt: Diagnostic) -> None:
         """Keep a doubt with the run, and warn of it at once."""
-        known = self.doubts.get(doubt.kind)
-        if known is None or doubt.fatal > known.fatal:
-            self.doubts[doubt.kind] = doubt
+        known = self.diagnostics.get(doubt.code)
+        if known is None or doubt.withholds > known.withholds:
+            self.diagnostics[doubt.code] = doubt
             self._mark()
-            warn_user(doubt.text)
+            warn_user(doubt.message)
 
-    def note(self, doubt: Doubt) -> None:
+    def note(self, doubt: Diagnostic) -> None:
         """Keep a doubt for the verdict. A program that ran quietly still does."""
-        self.doubts[doubt.kind] = doubt
+        self.diagnostics[doubt.code] = doubt
 
     def advance(self) -> bool:
         """Close the round if it is complete, and say whether that made a new estimate."""
@@ -210,7 +204,7 @@ class Rounds:
         if not len(self.lacking):
             self._estimate()
 
-    def keep(self, standing: Standing) -> None:
+    def keep(self, standing: RunStatus) -> None:
         """After `restore`, end the run as it stands."""
         self._kept = standing
         self._stopped_by = standing.stopped_by if standing.certified else "budget"
@@ -230,16 +224,16 @@ class Rounds:
 
     def _mark(self) -> None:
         if self.journal is not None:
-            self.journal.mark(self.rows, self.targets, self.standing())
+            self.journal.mark(self.rows, self.targets, self.status())
 
     def _review(self) -> None:
         """Warn of what the last assessment shows to be amiss."""
         if (found := self._assessment) is None or self.view is None:
             return
         if found.guarantee != "proved":
-            self.doubts.pop("skipped", None)
+            self.diagnostics.pop("skipped", None)
         elif (self.ledger.closed > self._tally.counts).any():
-            self.doubt(Doubt("skipped", _SKIPPED, fatal=True))
+            self.warn(Diagnostic("skipped", _SKIPPED, withholds=True))
         watched = self._outlook if not self.done else None
         if watched and (text := watched.warning(self.view.estimates, found, self.wanted)):
             warn_user(text)

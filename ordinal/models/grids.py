@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ordinal import _checks
+from ordinal._text import as_text
 from ordinal.loop.names import GridName, checked_names
 from ordinal.models.samplers import Sampler, adapt, seeded
 from ordinal.models.seed_parameter import SEED_NAMES
 from ordinal.models.simpy_model import SimPyModel
-from ordinal.results.text_tables import as_text
 
 
 def grid(model: Callable[..., Any], /, **values: Any) -> dict[Any, Any]:

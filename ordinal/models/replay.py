@@ -7,14 +7,14 @@ import numpy as np
 from ordinal import _checks
 from ordinal._types import Name
 from ordinal.loop.ledger import Span, block_holding
+from ordinal.loop.names import index_of
 from ordinal.loop.settings import checked_seed
 from ordinal.models import global_state
-from ordinal.models.metrics import fields_of
+from ordinal.models.outputs import fields_of
 from ordinal.models.paired_blocks import block_around
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Samplers, adapt
 from ordinal.results.result import Result
-from ordinal.results.wording import index_of
 
 
 def replay(

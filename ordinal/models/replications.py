@@ -11,10 +11,10 @@ import numpy as np
 
 from ordinal.errors import CheckpointError
 from ordinal.loop.ledger import NOTHING, Batch, Span, merge
-from ordinal.models import streams
+from ordinal.models import seeds
 from ordinal.models.global_state import Turns
 from ordinal.models.hints import seed_hint
-from ordinal.models.metrics import (
+from ordinal.models.outputs import (
     Fields,
     NoMetricError,
     OutputError,
@@ -86,20 +86,20 @@ class Models:
                 start = end
 
     def generator(self, design: int, replication: int) -> np.random.Generator:
-        return streams.generator(self.seed, 0 if self.paired else design, replication)
+        return seeds.generator(self.seed, 0 if self.paired else design, replication)
 
     def seed_globals(self, design: int, replication: int) -> None:
-        streams.seed_globals(self.seed, 0 if self.paired else design, replication)
+        seeds.seed_globals(self.seed, 0 if self.paired else design, replication)
 
     def integer_seed(self, design: int, replication: int) -> int:
         designs, below = len(self.samplers), self.samplers[design].below
         if self.paired:
             below = min(below or _PAIRED_SEEDS, _PAIRED_SEEDS)
-            return streams.bounded_seed(self.seed, 0, replication, 1, below)
+            return seeds.bounded_seed(self.seed, 0, replication, 1, below)
         if below is None or below >> 32:
-            return streams.integer_seed(self.seed, design, replication, designs)
-        return streams.bounded_seed(
-            self.seed, design, replication, streams.lanes(designs, below), below
+            return seeds.integer_seed(self.seed, design, replication, designs)
+        return seeds.bounded_seed(
+            self.seed, design, replication, seeds.lanes(designs, below), below
         )
 
     def check_seeds(self, initial: int, inherited: int) -> None:
@@ -108,7 +108,7 @@ class Models:
         try:
             for design in bounded.values():
                 self.integer_seed(design, initial - 1)
-        except streams.OutOfSeedsError as error:
+        except seeds.OutOfSeedsError as error:
             raise ValueError(f"The first round needs too many seeds. {error}") from None
         if inherited == len(self.samplers):
             return
@@ -146,7 +146,7 @@ class Models:
     def failed(self, fault: Fault) -> tuple[Batch, Fault | None]:
         """The fault's span as skipped failures; or nothing, and the fault that ends the run."""
         design, start, stop = fault.span
-        fatal = isinstance(fault.cause, NoMetricError | streams.OutOfSeedsError | KeyboardInterrupt)
+        fatal = isinstance(fault.cause, NoMetricError | seeds.OutOfSeedsError | KeyboardInterrupt)
         if fatal or not self.skip:
             return Batch(design, start, np.empty(0)), fault
         errors = dict.fromkeys(range(start, stop), fault.message)

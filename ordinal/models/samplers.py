@@ -11,7 +11,7 @@ import numpy as np
 from ordinal import _checks
 from ordinal._types import Name
 from ordinal.loop.names import checked_names
-from ordinal.models.metrics import is_pandas
+from ordinal.models.outputs import is_pandas
 from ordinal.models.seed_parameter import SEED_NAMES, seed_keyword
 from ordinal.models.simpy_model import SimPyModel
 from ordinal.theory.populations import Sampled

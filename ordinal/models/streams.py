@@ -1,93 +1,62 @@
-"""The randomness of one replication, which depends on the seed, the design and its number alone.
-
-Stored runs are resumed on these streams, so none of them may ever change.
-"""
+"""A stream for each source of randomness in a model."""
 
 import hashlib
-import random
-from functools import lru_cache
+import numbers
 
 import numpy as np
 
-_WORD, _HALF = (1 << 32) - 1, 1 << 31
-_LANES, _PLENTY = 1 << 10, 1 << 30
 
+class Streams:
+    """Independent generators by name, for one replication.
 
-class OutOfSeedsError(OverflowError):
-    """No distinct seed is left. No later replication can do better, so never skip it."""
+    With ``paired=True``, designs share their randomness best if each source of it has a stream of
+    its own: then one more draw of a service time does not shift every later arrival. A name's
+    stream does not depend on which others are used, or in what order.
 
+    Parameters
+    ----------
+    rng
+        The replication's generator, or the integer that a `seeded` model was given.
 
-def generator(seed: int, design: int, replication: int) -> np.random.Generator:
-    sequence = np.random.SeedSequence(seed, spawn_key=(design, replication))
-    return np.random.Generator(np.random.PCG64(sequence))
+    Examples
+    --------
+    >>> def day(rng, staff):
+    ...     streams = Streams(rng)
+    ...     calls = streams["arrivals"].poisson(100)
+    ...     return streams["service"].exponential(3, calls).sum() / staff
 
-
-def seed_globals(seed: int, design: int, replication: int) -> None:
-    """Seed `random` and `numpy.random`, apart from each other and from `generator`."""
-    digest = hashlib.blake2b(b"%d %d %d" % (seed, design, replication), digest_size=32).digest()
-    random.seed(int.from_bytes(digest[:16]))
-    if number := _short_number(design, replication):
-        # One word is several times quicker to seed with than a list of them.
-        np.random.seed(_scramble(number, _multipliers(seed)[4:]))
-    else:
-        np.random.seed(np.frombuffer(digest, "<u4", offset=16))
-
-
-def integer_seed(seed: int, design: int, replication: int, designs: int) -> int:
-    """An integer from 1 to 2³² − 1 that no other replication of the design gets.
-
-    No other design gets it either, while the design has had under 2³¹ / ``designs``.
+    A name is a string, an integer or a tuple of those, such as ``("repairs", machine)``.
     """
-    number = _short_number(design, replication) or 1 + _HALF + replication * designs + design
-    if number > _WORD:
-        # On through the lower half, from a place of the design's own.
-        start = design << 21 if design < _LANES else _scramble(design, _multipliers(seed)[4:])
-        if replication >= _HALF:
-            raise OutOfSeedsError("No distinct 32-bit seed is left. Use a sampler that takes rng.")
-        number = 1 + (start + replication) % _HALF
-    return _scramble(number, _multipliers(seed)[:4])
+
+    __iter__ = None
+
+    def __init__(self, rng: np.random.Generator | int) -> None:
+        if isinstance(rng, np.random.Generator):
+            # A child, so that a loop that passes one generator to every replication is sound too.
+            self._root = rng.spawn(1)[0].integers(1 << 32, size=4).tolist()
+        elif isinstance(rng, numbers.Integral) and rng >= 0:
+            self._root = [int(rng)]
+        else:
+            raise TypeError(
+                f"Streams needs the replication's NumPy Generator or integer seed, not {rng!r}."
+            )
+        self._made: dict[object, np.random.Generator] = {}
+
+    def __getitem__(self, name: str | int | tuple[str | int, ...]) -> np.random.Generator:
+        if name not in self._made:
+            digest = hashlib.blake2b(_spelled(name).encode(), digest_size=16).digest()
+            key = np.frombuffer(digest, "<u4").tolist()
+            sequence = np.random.SeedSequence(self._root, spawn_key=key)
+            self._made[name] = np.random.Generator(np.random.PCG64(sequence))
+        return self._made[name]
 
 
-def lanes(designs: int, below: int) -> int:
-    """How many designs share the seeds. Where seeds are plenty, designs can so be added later."""
-    return max(designs, _LANES) if below >= _PLENTY else designs
-
-
-def bounded_seed(seed: int, design: int, replication: int, lanes: int, below: int) -> int:
-    """An integer from 1 to ``below`` − 1, at most 2³² − 1, that no other replication gets.
-
-    Over a thousand designs that have used up their own go on with each other's.
-    """
-    each = (below - 1) // lanes
-    if lanes >= _LANES and 0 < each <= replication < each * lanes:
-        turns, replication = divmod(replication, each)
-        design = (design + turns) % lanes
-    if (number := replication * lanes + design) + 1 >= below:
-        raise OutOfSeedsError(
-            f"No distinct seed is left below {below:,}. Raise below=, or use a sampler that takes "
-            "rng."
-        )
-    bits, found = (below - 1).bit_length(), number + 1
-    # Walking on along the permutation's cycle, until it is back in range, keeps it one-to-one.
-    while (found := _scramble(found, _multipliers(seed)[:4], bits)) >= below:
-        pass
-    return found
-
-
-def _short_number(design: int, replication: int) -> int | None:
-    """A number from 1 to 2³¹ that does not depend on how many designs there are, if one fits."""
-    return 1 + (design << 21 | replication) if design < 1 << 10 and replication < 1 << 21 else None
-
-
-@lru_cache(maxsize=8)
-def _multipliers(seed: int) -> list[int]:
-    return [int(word) | 1 for word in np.random.SeedSequence(seed).generate_state(8)]
-
-
-def _scramble(number: int, multipliers: list[int], bits: int = 32) -> int:
-    """Each odd multiplication and each xor-shift is one-to-one, and leaves 0 in place."""
-    mask, shift = (1 << bits) - 1, max(bits // 2 - 1, 1)
-    for multiplier in multipliers:
-        number = number * multiplier & mask
-        number ^= number >> shift
-    return number
+def _spelled(name: object) -> str:
+    """Text that is the same in every process and release."""
+    if isinstance(name, tuple):
+        return f"({','.join(map(_spelled, name))})"
+    if isinstance(name, str):
+        return f"{len(name)}:" + name
+    if isinstance(name, numbers.Integral):
+        return str(int(name))
+    raise TypeError(f"A stream's name must be a string, an integer or a tuple, not {name!r}.")

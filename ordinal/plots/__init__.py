@@ -4,11 +4,11 @@ Each function draws on ``ax``, or on a new figure, and returns the axes. Of many
 that bear on the choice are named.
 """
 
+from ordinal.plots.by_design import differences, means, replications
+from ordinal.plots.by_round import allocations, stopping
+from ordinal.plots.limits import tradeoff
 from ordinal.plots.of_studies import study
-from ordinal.results.figures.by_design import differences, means, replications
-from ordinal.results.figures.by_round import allocations, stopping
-from ordinal.results.figures.limits import tradeoff
-from ordinal.results.figures.tails import rate_functions
+from ordinal.plots.tails import rate_functions
 
 __all__ = [
     "allocations",

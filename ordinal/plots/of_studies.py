@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ordinal.results.figures.canvas import COLOURS, axes, legend, log_x, wrapped
+from ordinal.plots.canvas import COLOURS, axes, legend, log_x, wrapped
 from ordinal.studies.comparison import Comparison
 from ordinal.studies.convergence import Consistency
 from ordinal.studies.decay import Decay

@@ -7,25 +7,28 @@ import attrs
 import numpy as np
 
 from ordinal._types import Floats, Ints
-from ordinal.errors import warn_user
+from ordinal.loop.estimation import View, view_of
 from ordinal.loop.ledger import UNFINISHED, Batch
-from ordinal.loop.rounds import Rounds, Standing
+from ordinal.loop.rounds import Rounds, RunStatus
 from ordinal.loop.settings import Settings
-from ordinal.loop.tally import View, view_of
-from ordinal.results import uncertainty
-from ordinal.results.caveats import caveats, remarks
+from ordinal.results import intervals as uncertainty
 from ordinal.results.findings import Failure, Limited
 from ordinal.results.result import Result
 from ordinal.results.trajectory import Trajectory, read_only
 
 
-def conclude(rounds: Rounds, standing: Standing, warn: bool = False) -> Result:
+def current_view(rounds: Rounds) -> View | None:
+    """The estimates from every output, those of the round under way included."""
+    view = rounds.view
+    if view is None or (view.estimates.counts != rounds.ledger.counts).any():
+        return view_of(rounds.settings.question, rounds.seed, rounds.ledger.everything())
+    return view
+
+
+def assemble(rounds: Rounds, standing: RunStatus, view: View | None) -> Result:
     """Everything gathered so far, the round under way included."""
     question, names = rounds.settings.question, rounds.settings.names
     batches, counts = rounds.ledger.everything(), rounds.ledger.counts
-    view = rounds.view
-    if view is None or (view.estimates.counts != counts).any():
-        view = view_of(question, rounds.seed, batches)
     failures = tuple(
         Failure(names[design], *error)
         for design in sorted(rounds.ledger.failed)
@@ -34,7 +37,7 @@ def conclude(rounds: Rounds, standing: Standing, warn: bool = False) -> Result:
     )
     if failures and standing.guarantee == "proved":  # the proofs are of outputs that never fail
         standing = attrs.evolve(standing, certified=False, guarantee=None)
-    result = Result(
+    return Result(
         **_answer(question, view, batches, counts, standing.delta or 0),
         **attrs.asdict(standing, filter=attrs.filters.exclude("note", "doubts")),
         names=names,
@@ -46,18 +49,13 @@ def conclude(rounds: Rounds, standing: Standing, warn: bool = False) -> Result:
         paired=question.paired,
         seed=rounds.seed,
         failures=failures,
-        notes=(),
+        diagnostics=standing.doubts,
         trajectory=Trajectory(names, tuple(rounds.rows), question, rounds.seed, batches),
         question=question,
         batches=batches,
         blocks=rounds.ledger.blocks,
         wanted=None if rounds.ledger.has_fresh else rounds.wanted(),
     )
-    doubts = () if standing.stopped_by == "running" else tuple(caveats(result, batches))
-    for doubt in doubts if warn else ():
-        warn_user(doubt)
-    notes = [*(doubt.text for doubt in standing.doubts), standing.note, *remarks(result, view)]
-    return attrs.evolve(result, notes=(*filter(None, notes), *doubts))
 
 
 def _answer(

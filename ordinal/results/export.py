@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from ordinal._text import as_text
 from ordinal._types import Name
 from ordinal.loop.names import parameters
-from ordinal.results.text_tables import as_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,8 +6,11 @@ from functools import cached_property
 import attrs
 
 from ordinal._types import Flags, Floats, Ints, Name
+from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.ledger import Batch
 from ordinal.results.trajectory import Trajectory, read_only
+
+ANALYSED = "data"  # the ``stopped_by`` of replications that were read, not run
 
 
 @attrs.frozen
@@ -60,7 +63,7 @@ class Findings:
     delta: float | None
     alpha: float | None
     failures: tuple[Failure, ...]
-    notes: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...]
     trajectory: Trajectory
     ranking: Ints = attrs.field(converter=read_only)
     selected: tuple[Name, ...]
@@ -77,6 +80,11 @@ class Findings:
     def total(self) -> int:
         """The successful replications of all designs together."""
         return int(self.counts.sum())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The messages of ``diagnostics``."""
+        return tuple(diagnostic.message for diagnostic in self.diagnostics)
 
     @cached_property
     def samples(self) -> Mapping[Name, Floats]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.history import Row, Solution
 from ordinal.loop.ledger import Batch, Span
 from ordinal.loop.settings import Settings
@@ -39,6 +40,7 @@ def _as_result(state: dict[str, Any]) -> Result:
         extras = dict(zip(metrics[name], others, strict=True))
         batches.append(Batch(design, 0, values, extras, errors[name]))
     state["_blocks"] = np.array(state["_blocks"], dtype=np.int64).reshape(-1, 3)
+    state["diagnostics"] = tuple(Diagnostic("note", text) for text in state.pop("notes"))
     behind = np.array([name != best for name in names])
     return Result(
         **{key.lstrip("_"): value for key, value in state.items()},

@@ -8,19 +8,19 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._types import Ints, Name
+from ordinal.loop.estimation import View, view_of
+from ordinal.loop.names import index_of
 from ordinal.loop.rounding import shared_out
 from ordinal.loop.settings import Settings
-from ordinal.loop.tally import View, view_of
-from ordinal.results import design_table, planning
+from ordinal.report import design_table
+from ordinal.report.text_tables import html_table, text_table
+from ordinal.report.verdict import verdict
+from ordinal.results import planning
 from ordinal.results.export import Exportable, File, Table, plain, saved, with_designs
-from ordinal.results.findings import Findings
+from ordinal.results.findings import ANALYSED, Findings
+from ordinal.results.intervals import Difference, differences
 from ordinal.results.outputs import Outputs
-from ordinal.results.page import page
-from ordinal.results.text_tables import html_table, text_table
 from ordinal.results.trajectory import document_of
-from ordinal.results.uncertainty import Difference, differences
-from ordinal.results.verdict import ANALYSED, verdict
-from ordinal.results.wording import index_of
 from ordinal.stopping.forecast import wanted
 from ordinal.stopping.rules import IndifferenceZone
 
@@ -68,8 +68,11 @@ class Result(Findings, Exportable):
         The rule's promise, and whether it is ``"proved"`` or ``"calibrated"``.
     failures
         The replications that were skipped. They count against the budget, but not in ``total``.
+    diagnostics
+        What a reader should know, as records with a stable ``code``, a ``message``, and whether
+        the finding ``withholds`` the certificate.
     notes
-        Caveats, in full sentences.
+        The messages of ``diagnostics``.
     """
 
     _remaining: int | None
@@ -133,6 +136,8 @@ class Result(Findings, Exportable):
         str
             The whole text. If it was written to a file, a notebook shows only a line about that.
         """
+        from ordinal.report.page import page  # its figures import this module
+
         words, simulated = verdict(self, self._remaining), self.stopped_by != ANALYSED
         return saved(page(self, words, bounds=self._bounds, simulated=simulated), path)
 
@@ -269,6 +274,8 @@ class Result(Findings, Exportable):
         document = {name: getattr(self, name) for name in public}
         document.update(
             total=self.total,
+            notes=self.notes,
+            diagnostics=[diagnostic._asdict() for diagnostic in self.diagnostics],
             samples=list(self.samples.values()),
             metrics=list(self.metrics.values()),
             failures=[attrs.asdict(failure, recurse=False) for failure in self.failures],

@@ -13,13 +13,13 @@ import attrs
 import numpy as np
 
 from ordinal._types import Ints, Seed
+from ordinal.diagnostics.conclusion import conclude
 from ordinal.errors import CheckpointError
 from ordinal.loop.history import Row
 from ordinal.loop.ledger import Batch
-from ordinal.loop.rounds import Rounds, Standing
+from ordinal.loop.rounds import Rounds, RunStatus
 from ordinal.loop.settings import Settings, checked_seed
-from ordinal.models.metrics import Metric, Reading
-from ordinal.results.assembly import conclude
+from ordinal.models.outputs import Metric, Reading
 from ordinal.results.export import File
 from ordinal.results.result import Result
 from ordinal.storage import metric_check
@@ -154,7 +154,7 @@ class Checkpoint:
         same = all(was.get(key, _VERSION_1.get(key)) == now[key] for key in keys)
         if same or ledger.has_fresh:
             rounds.journal = None
-            rounds.keep(_standing(rounds, stored) if same else Standing("budget"))
+            rounds.keep(_standing(rounds, stored) if same else RunStatus("budget"))
 
     def add(self, batch: Batch) -> None:
         with self._guard:
@@ -166,7 +166,7 @@ class Checkpoint:
                 self._timer.daemon = True
                 self._timer.start()
 
-    def mark(self, rows: list[Row], targets: Ints, standing: Standing) -> None:
+    def mark(self, rows: list[Row], targets: Ints, standing: RunStatus) -> None:
         with self._guard:
             state = {
                 "targets": targets.tolist(),
@@ -234,7 +234,7 @@ def opened(
 
 def _restore(rounds: Rounds, stored: Stored) -> None:
     rounds.restore(stored.batches, stored.rows, stored.state["targets"] if stored.batches else [])
-    rounds.doubts = {each.kind: each for each in Standing(**stored.state["standing"]).doubts}
+    rounds.diagnostics = {each.code: each for each in RunStatus(**stored.state["standing"]).doubts}
 
 
 def load(path: File) -> Result:
@@ -264,8 +264,8 @@ def load(path: File) -> Result:
     return conclude(rounds, _standing(rounds, stored))
 
 
-def _standing(rounds: Rounds, stored: Stored) -> Standing:
-    standing = Standing(**stored.state["standing"])
+def _standing(rounds: Rounds, stored: Stored) -> RunStatus:
+    standing = RunStatus(**stored.state["standing"])
     if rounds.ledger.has_fresh and standing.stopped_by not in _AMID_A_ROUND:
         return attrs.evolve(standing, stopped_by="running", certified=False)
     return standing

@@ -10,7 +10,7 @@ from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from ordinal.loop.ledger import Batch
-from ordinal.models.metrics import Metric, Reading
+from ordinal.models.outputs import Metric, Reading
 
 _MOST_TRIED = 100
 _UNASSIGNED = CellType()

@@ -13,7 +13,7 @@ from ordinal._types import Floats, Name, Seed
 from ordinal.estimates.limits import Limit
 from ordinal.loop.rounds import Rounds
 from ordinal.loop.settings import Settings, checked_seed
-from ordinal.models.metrics import Metric, Reading, checked_metric
+from ordinal.models.outputs import Metric, Reading, checked_metric
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Sampler, Samplers, adapt, named
 from ordinal.policies.base import Policy

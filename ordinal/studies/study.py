@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ordinal import _checks
+from ordinal._text import one_line
 from ordinal._types import Ints
+from ordinal.report.text_tables import html_table, text_table
 from ordinal.results.export import Exportable
-from ordinal.results.text_tables import html_table, one_line, text_table
 
 
 def increasing(name: str, values: Iterable[float]) -> Ints:

@@ -1,8 +1,8 @@
 import numpy as np
 
+from ordinal.loop.estimation import view_of
 from ordinal.loop.ledger import Batch
 from ordinal.loop.settings import Settings
-from ordinal.loop.tally import view_of
 
 
 def estimates_from(samples, fields=None, **question):

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ordinal import _checks
+from ordinal._text import listed
 from ordinal._types import Floats, Ints, Name
-from ordinal.results.design_table import Status, baseline_of, is_exact, leading, statuses
-from ordinal.results.figures import canvas
-from ordinal.results.figures.canvas import COLOURS, GREY, STYLES
+from ordinal.plots import canvas
+from ordinal.plots.canvas import COLOURS, GREY, STYLES
+from ordinal.report.design_table import Status, baseline_of, is_exact, leading, statuses
+from ordinal.report.wording import alike, mean_of
 from ordinal.results.findings import Findings
-from ordinal.results.wording import alike, listed, mean_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ import numpy as np
 
 from ordinal.loop.ledger import Span
 from ordinal.models import global_state
-from ordinal.models.metrics import read_one
+from ordinal.models.outputs import read_one
 from ordinal.models.replications import Models
 
 # Fresh numbers in each replication, the same ones, no generator in sight, or another output now.

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from ordinal import Normal, select_best
-from ordinal.results.design_table import table
-from ordinal.results.wording import alike, labels
+from ordinal.report.design_table import table
+from ordinal.report.wording import alike, labels
 from tests.results import kinds
 
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ordinal._types import Name
-from ordinal.results.design_table import Status
+from ordinal.report.design_table import Status
+from ordinal.report.wording import labels, mean_of
 from ordinal.results.export import optional
 from ordinal.results.findings import Findings
-from ordinal.results.wording import labels, mean_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,9 +1,7 @@
 """Rows of text laid out for a terminal or a notebook."""
 
 import html
-from collections.abc import Callable, Iterable, Sequence
-
-import numpy as np
+from collections.abc import Iterable, Sequence
 
 # A notebook may drop a style sheet, and has its own colours, so styles are inline and faint.
 _WORDS = "text-align:left;min-width:{}ch;overflow-wrap:anywhere"
@@ -19,24 +17,6 @@ class Words(str):
 
 class Marked(list[str]):
     """A row that stands out in HTML."""
-
-
-def as_text(value: object, form: Callable[[object], str] = str) -> str:
-    """``form(value)``, but with NumPy's numbers as plain numbers, however deep they lie."""
-    text = form(value)
-    if "np." not in text:
-        return text
-    with np.printoptions(legacy="1.25"):
-        return form(value)
-
-
-def one_line(value: object, width: int = 60) -> str:
-    """Any name as printable text of at most ``width`` characters. A long one loses its middle."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in as_text(value))
-    if len(text) <= width:
-        return text
-    tail = (width - 3) // 2
-    return f"{text[: width - 3 - tail]}...{text[-tail:]}"
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:

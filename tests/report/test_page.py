@@ -9,9 +9,10 @@ import matplotlib.pyplot as plt
 import pytest
 
 from ordinal import AtMost, select_best
-from ordinal.results.figures import canvas
-from ordinal.results.page import page
-from ordinal.results.verdict import verdict
+from ordinal.loop.diagnostic import Diagnostic
+from ordinal.plots import canvas
+from ordinal.report.page import page
+from ordinal.report.verdict import verdict
 from tests.results import kinds
 
 
@@ -85,7 +86,7 @@ def test_users_text_stays_text_and_the_page_needs_no_other_file():
     result = select_best(designs, metric="</title><b>", constraints=[limit], budget=20, rng=1)
     figures = plt.get_fignums()
     with plt.rc_context({"text.usetex": True}):
-        read = Read(attrs.evolve(result, notes=("<u>\udc80",)))
+        read = Read(attrs.evolve(result, diagnostics=(Diagnostic("any", "<u>\udc80"),)))
     assert not read.tags & {"script", "i", "b", "u", "link"}
     assert {*names, "<u>\\udc80"} < set(read.texts)
     assert plt.get_fignums() == figures and len(read.sources) == 3

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ordinal.results.figures import canvas
-from ordinal.results.figures.canvas import COLOURS
+from ordinal.plots import canvas
+from ordinal.plots.canvas import COLOURS
+from ordinal.report.wording import mean_of
 from ordinal.results.findings import Findings
-from ordinal.results.wording import mean_of
 from ordinal.theory.populations import Empirical
 
 if TYPE_CHECKING:

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ordinal._text import listed
 from ordinal._types import Ints
-from ordinal.results.design_table import Status, baseline_of, leading, statuses
-from ordinal.results.figures import canvas
-from ordinal.results.figures.canvas import GREY, STYLES
+from ordinal.plots import canvas
+from ordinal.plots.canvas import GREY, STYLES
+from ordinal.report.design_table import Status, baseline_of, leading, statuses
+from ordinal.report.wording import mean_of
 from ordinal.results.findings import Findings, Limited
-from ordinal.results.wording import listed, mean_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

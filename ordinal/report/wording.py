@@ -8,28 +8,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from ordinal._text import as_text, one_line
 from ordinal._types import Floats, Name
-from ordinal.results.text_tables import as_text, one_line
 
-_MOST_NAMED = 5
-_IN_A_SENTENCE = 120  # characters of a name
 _LONGEST_READ = 2000
-
-
-def called(name: Name) -> str:
-    text = one_line(name, _IN_A_SENTENCE)
-    return f'"{text}"' if isinstance(name, str) else f"design {text}"
-
-
-def listed(names: Sequence[Name], most: int = _MOST_NAMED) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(called, names[:most])) + more
-
-
-def index_of(names: Sequence[Name], given: object) -> int:
-    if given not in names:
-        raise ValueError(f"There is no design {given!r}. There are {listed(names)}.")
-    return names.index(given)
 
 
 def labels(names: Sequence[Name], shown: Iterable[int], width: int = 60) -> list[str]:
@@ -143,11 +125,6 @@ def numbers(mean: float, low: float, high: float) -> list[str]:
 def with_interval(mean: float, low: float, high: float) -> str:
     texts = numbers(mean, low, high)
     return "{} ({} to {})".format(*texts) if high > low else texts[0]
-
-
-def roughly(value: float) -> float:
-    """To two significant digits."""
-    return float(f"{value:.2g}")
 
 
 def short(value: float, digits: int = 10) -> str:

@@ -14,10 +14,10 @@ from functools import lru_cache, partial
 from types import CodeType, FunctionType, MethodType
 from typing import Any
 
+from ordinal._text import listed
 from ordinal._types import Name
-from ordinal.loop.rounds import Doubt
+from ordinal.loop.diagnostic import Diagnostic
 from ordinal.models.samplers import Sampler
-from ordinal.results.wording import listed
 
 _MOST_DESIGNS = 300  # a mistake in a loop shows in its first turns
 _MOST_PARTS = 30
@@ -26,7 +26,7 @@ _DEPTH = 5
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
-def same_by_accident(names: Sequence[Name], samplers: Sequence[Sampler]) -> Doubt | None:
+def same_by_accident(names: Sequence[Name], samplers: Sequence[Sampler]) -> Diagnostic | None:
     """Designs that were meant to differ. A tie that is written out, as ``[f] * 3``, is none."""
     built = {
         name: _parts_of(sampler)
@@ -51,11 +51,11 @@ def same_by_accident(names: Sequence[Name], samplers: Sequence[Sampler]) -> Doub
         cause = "their names never reach the model"
     else:
         return None
-    return Doubt(
-        "same samplers",
+    return Diagnostic(
+        "same_samplers",
         f"All the designs are the same sampler: {cause}. Unless that is meant, give each its own "
         "values, as in functools.partial(model, staff=n).",
-        fatal=False,
+        withholds=False,
     )
 
 
@@ -127,7 +127,7 @@ def _identity(part: Any) -> int:
     return id(part) if inside is None else len(inside)
 
 
-def _late_binding(built: dict[Name, list[Any]]) -> Doubt | None:
+def _late_binding(built: dict[Name, list[Any]]) -> Diagnostic | None:
     copies: dict[int, dict[FunctionType, Name]] = defaultdict(dict)
     for name, parts in built.items():
         for function in filter(_is_users, parts):
@@ -142,13 +142,13 @@ def _late_binding(built: dict[Name, list[Any]]) -> Doubt | None:
         same = _recipe(built[owners[0]]) == _recipe(built[owners[-1]])
         turning, assigned = _loop_variables(first) or (_holding(shared, owners[-1]), set())
         if late := sorted(shared.keys() & (turning | assigned if same else turning)):
-            return Doubt(
-                "same samplers",
+            return Diagnostic(
+                "same_samplers",
                 f"The samplers of {listed(owners)} were made in a loop, and all see the last value "
                 f"of its variable {late[0]}{', so they are one design' if same else ''}. Bind it, "
                 f"as in functools.partial(model, {late[0]}={late[0]}) or "
                 f"lambda rng, {late[0]}={late[0]}: ...",
-                fatal=same and bool(turning.intersection(late)),
+                withholds=same and bool(turning.intersection(late)),
             )
     return None
 

@@ -4,11 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ordinal.results.findings import Findings, Limited
-from ordinal.results.text_tables import one_line
-from ordinal.results.wording import called, listed, numbers, roughly, with_interval
-
-ANALYSED = "data"  # the ``stopped_by`` of replications that were read, not run
+from ordinal._text import called, listed, one_line, roughly
+from ordinal.report.wording import numbers, with_interval
+from ordinal.results.findings import ANALYSED, Findings, Limited
 
 _MOST_CHOICES = 12
 _MOST_RULED_OUT = 3

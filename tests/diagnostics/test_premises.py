@@ -11,7 +11,7 @@ import pytest
 import ordinal
 from benchmarks.premises import CORRECT, FAULTY
 from ordinal import ReliabilityWarning, check_samplers, seeded, select_best
-from ordinal.models.repeats import repeats_in_order
+from ordinal.diagnostics.repeats import repeats_in_order
 from tests.helpers import normal
 
 RULE = {"stop": ordinal.IndifferenceZone(0.5), "budget": 1000, "growth": 1, "rng": 1}

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ordinal._text import called, listed
+from ordinal.diagnostics import repeats
+from ordinal.diagnostics.footprints import Randomness, footprint, randomness
+from ordinal.diagnostics.identical_designs import returns_a_constant, same_by_accident
+from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.ledger import Batch
-from ordinal.loop.rounds import Doubt, Rounds
-from ordinal.models import repeats
-from ordinal.models.footprints import Randomness, footprint, randomness
+from ordinal.loop.rounds import Rounds
 from ordinal.models.replications import Models
-from ordinal.models.sameness import returns_a_constant, same_by_accident
-from ordinal.results.wording import called, listed
 
 _MOST_LOOKS = 50  # designs a round; the others keep their turn
 _MOST_RERUNS = 8  # designs a run, besides its leaders
@@ -66,7 +67,7 @@ class Premises:
     def begin(self) -> None:
         """Check how the samplers were built, and any outputs that a checkpoint held."""
         if self._models and (doubt := same_by_accident(self._names, self._models.samplers)):
-            self._rounds.doubt(doubt)
+            self._rounds.warn(doubt)
         self.check()
 
     def check(self) -> None:
@@ -89,12 +90,12 @@ class Premises:
             still += [batch.design for batch in earlier if _never_varied(batch)]
         self._still.update(still)
         for doubt in self._of_constants(still, leader):
-            rounds.doubt(doubt)
+            rounds.warn(doubt)
         for batch in batches:
             if batch.design not in still and (found := self._of_ties(batch)):
-                rounds.doubt(found)
+                rounds.warn(found)
 
-    def _of_constants(self, still: list[int], leader: int) -> Iterator[Doubt]:
+    def _of_constants(self, still: list[int], leader: int) -> Iterator[Diagnostic]:
         models, found = self._models, self._randomness
         still = [d for d in still if not (models and returns_a_constant(models.samplers[d]))]
         for design in still if self._watchable else ():
@@ -102,20 +103,20 @@ class Premises:
             if self._watchable and design not in found and allowed:
                 found[design] = randomness(self._watchable, design, self._output(design))
         if fixed := [self._names[design] for design in still if found.get(design) == "fixed"]:
-            yield Doubt(
-                "never varies",
+            yield Diagnostic(
+                "never_varies",
                 f"Every replication gave the same output for {listed(fixed)}, as the model seeds "
                 "its generator with the same number each time. Remove that seed and draw from "
                 "rng, or take the seed as an argument and use ordinal.seeded(...).",
-                fatal=True,
+                withholds=True,
             )
         elif self._rounds.done and (suspects := self._unexplained(still)):
-            yield Doubt(
-                "never varies",
+            yield Diagnostic(
+                "never_varies",
                 f"Every replication gave the same output for {listed(suspects)}. Unless that is "
                 "meant, a seed is fixed inside the model, or it keeps its state or its random "
                 "numbers between replications. Build it and draw them afresh in each.",
-                fatal=False,
+                withholds=False,
             )
 
     def _unexplained(self, still: list[int]) -> list[object]:
@@ -141,15 +142,15 @@ class Premises:
     def _output(self, design: int) -> float:
         return float(self._rounds.ledger.samples(design)[0])
 
-    def _of_ties(self, batch: Batch) -> Doubt | None:
+    def _of_ties(self, batch: Batch) -> Diagnostic | None:
         values = batch.successes(batch.values)
         name = called(self._names[batch.design])
         if self._models and seeds_clipped(self._models, batch):
-            return Doubt(
-                "clipped seeds",
+            return Diagnostic(
+                "clipped_seeds",
                 f"Every seed of 2**31 or more gave the same output for {name}, so the model holds "
                 "its seed in a signed 32-bit integer. Use ordinal.seeded(f, below=2**31).",
-                fatal=True,
+                withholds=True,
             )
         if repeats.repeats_in_order(values):
             cause = (
@@ -161,10 +162,10 @@ class Premises:
                 "replication its own seed, and tell it once."
             )
             text = f"The outputs of {name} repeat in the same order, so they are not independent."
-            return Doubt("repeats", f"{text} {cause}", fatal=True)
+            return Diagnostic("repeats", f"{text} {cause}", withholds=True)
         if cause := self._cause_of_ties(batch):
             text = f"Continuous outputs of {name} repeat exactly, and {cause}"
-            return Doubt("repeats", text, fatal=False)
+            return Diagnostic("repeats", text, withholds=False)
         return None
 
     def _cause_of_ties(self, batch: Batch) -> str:

@@ -21,7 +21,7 @@ class View(NamedTuple):
     fields: list[Field]
 
 
-class Tally:
+class Estimation:
     """A summary of the objective, and one of each limited field."""
 
     def __init__(self, settings: Settings, seed: int) -> None:
@@ -68,7 +68,7 @@ def in_groups(batches: Iterable[Batch]) -> Iterator[dict[int, Batch]]:
 
 def view_of(settings: Settings, seed: int, batches: Sequence[Batch]) -> View | None:
     """From each design's whole record. None if one has too few outputs for an estimate."""
-    tally = Tally(settings, seed)
+    tally = Estimation(settings, seed)
     tally.absorb(in_groups(batches))
     if np.any(tally.counts < 2):
         return None

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ordinal import _checks
-from ordinal.results.figures import canvas
-from ordinal.results.figures.canvas import COLOURS, GREY
+from ordinal.plots import canvas
+from ordinal.plots.canvas import COLOURS, GREY
 from ordinal.results.findings import Findings
 from ordinal.results.trajectory import Trajectory
 from ordinal.theory.allocation import Allocation

@@ -1,24 +1,24 @@
 """Signs in the outputs that a result deserves doubt."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ordinal._text import listed, roughly
 from ordinal._types import Floats, Name
-from ordinal.loop.ledger import Batch
-from ordinal.loop.rounds import Doubt
-from ordinal.loop.tally import View
+from ordinal.loop.diagnostic import Diagnostic
+from ordinal.loop.estimation import View
+from ordinal.loop.ledger import Ledger
+from ordinal.results.findings import ANALYSED
 from ordinal.results.result import Result
-from ordinal.results.verdict import ANALYSED
-from ordinal.results.wording import called, listed, roughly
 from ordinal.theory.populations import Empirical
 
 _LEAST_IN_TAIL = 100
 _SMALL_GAIN = 2
 
 
-def remarks(result: Result, view: View | None) -> Iterator[str]:
+def remarks(result: Result, view: View | None) -> Iterator[Diagnostic]:
     """What a reader should know, though nothing is amiss."""
     if view is None:
         return
@@ -26,59 +26,63 @@ def remarks(result: Result, view: View | None) -> Iterator[str]:
     spans = [result.intervals, *(limit.intervals for limit in result.limits)]
     for label, field, span in zip(labels, view.fields, spans, strict=True):
         if field.exact:
-            yield f"No design's value of {label} ever varied, so it was taken as exact."
+            yield Diagnostic(
+                "exact", f"No design's value of {label} ever varied, so it was taken as exact."
+            )
         elif (span[:, 0] == span[:, 1]).any():
-            yield (
+            yield Diagnostic(
+                "no_width",
                 f"Some intervals of {label} have no width, as its outputs never varied. An event "
                 f"rarer than about 1 in {max(result.counts.min() / 3, 1):,.0f} replications could "
-                "still move a mean."
+                "still move a mean.",
             )
     if (gain := result.pairing_gain) is None:
         return
     if not view.estimates.comparisons(result.delta or 0).paired.any():
-        yield "Pairing gained nothing here, as the answer rests on the limits alone."
+        yield Diagnostic(
+            "pairing_gain", "Pairing gained nothing here, as the answer rests on the limits alone."
+        )
     elif gain < _SMALL_GAIN:
         how = "in your model" if result.stopped_by == ANALYSED else "with ordinal.Streams(rng)"
-        yield (
+        yield Diagnostic(
+            "pairing_gain",
             f"Pairing gained little: a factor of about {gain:.1f} in replications. If you have "
             f"not yet, give each source of randomness its own stream, {how}, so that designs meet "
-            "the same events."
+            "the same events.",
         )
     else:
         times = f"{roughly(gain):,g}"
-        yield f"Pairing gained a factor of about {times} in replications, on the close calls."
-
-
-def caveats(result: Result, batches: Sequence[Batch]) -> Iterator[str]:
-    if result.failures:
-        first = result.failures[0]
-        yield (
-            f"{len(result.failures):,} replications failed and were skipped. Skipping can bias a "
-            "mean, if failures go with good or bad outputs. See result.failures; the first, of "
-            f"{called(first.design)}, was: {first.message}"
+        yield Diagnostic(
+            "pairing_gain",
+            f"Pairing gained a factor of about {times} in replications, on the close calls.",
         )
-    if result.guarantee != "proved":
-        leading = (batches[design] for design in result.ranking[: min(result.top, 20) + 2])
-        heavy = [result.names[b.design] for b in leading if _heavy_tailed(b.successes(b.values))]
-        if heavy:
-            yield (
-                f"The outputs of {listed(heavy)} have a very heavy tail, perhaps of infinite "
-                "variance, so the intervals and any certificate may be too confident. Cap the "
-                "output and give bounds=, or compare another measure."
-            )
 
 
-def resampled(names: Iterable[Name], samplers: Iterable[object]) -> Doubt | None:
+def heavy_tails(result: Result, ledger: Ledger) -> Iterator[Diagnostic]:
+    if result.guarantee == "proved":
+        return
+    leading = result.ranking[: min(result.top, 20) + 2].tolist()
+    heavy = [result.names[design] for design in leading if _heavy_tailed(ledger.samples(design))]
+    if heavy:
+        yield Diagnostic(
+            "heavy_tail",
+            f"The outputs of {listed(heavy)} have a very heavy tail, perhaps of infinite "
+            "variance, so the intervals and any certificate may be too confident. Cap the "
+            "output and give bounds=, or compare another measure.",
+        )
+
+
+def resampled(names: Iterable[Name], samplers: Iterable[object]) -> Diagnostic | None:
     """For a run with a stopping rule: drawing rows again adds no knowledge of their source."""
     each = zip(names, samplers, strict=True)
     if not (found := [name for name, sampler in each if isinstance(sampler, Empirical)]):
         return None
-    return Doubt(
+    return Diagnostic(
         "resampled",
         f"The outputs of {listed(found)} are drawn from Empirical data, so any promise is about "
         "those rows only, and not about the system that they came from. To learn what the rows "
         "say of that system, use ordinal.analyze.",
-        fatal=False,
+        withholds=False,
     )
 
 

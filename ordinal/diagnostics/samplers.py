@@ -7,18 +7,18 @@ import attrs
 import numpy as np
 
 from ordinal import _checks
+from ordinal._text import listed, one_line
 from ordinal._types import Floats, Name, Seed
+from ordinal.diagnostics.footprints import footprint, randomness
+from ordinal.diagnostics.identical_designs import returns_a_constant, same_by_accident
+from ordinal.diagnostics.monitor import seeds_clipped
 from ordinal.loop.ledger import Batch, Span
 from ordinal.loop.settings import checked_seed
 from ordinal.models import global_state
-from ordinal.models.footprints import footprint, randomness
-from ordinal.models.metrics import Metric, Reading, checked_metric
-from ordinal.models.premises import seeds_clipped
+from ordinal.models.outputs import Metric, Reading, checked_metric
 from ordinal.models.replications import Models
-from ordinal.models.sameness import returns_a_constant, same_by_accident
 from ordinal.models.samplers import Samplers, adapt
-from ordinal.results.text_tables import one_line, text_table
-from ordinal.results.wording import listed
+from ordinal.report.text_tables import text_table
 
 _MORE = 40  # replications of a design, where the first few leave a question open
 _SECONDS = 5.0  # that those may take
@@ -159,7 +159,7 @@ def check_samplers(
         "is right for a fixed layout. If those numbers are noise, the result will hold for that "
         "one draw only: take them from rng."
     ] * bool(partly)
-    faults = (doubt.text,) if doubt else ()
+    faults = (doubt.message,) if doubt else ()
     return Checks(dict(zip(names, checks, strict=True)), faults, tuple(notes), gain)
 
 

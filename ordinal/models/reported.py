@@ -8,7 +8,7 @@ import numpy as np
 
 from ordinal._types import Floats
 from ordinal.errors import warn_user
-from ordinal.models.metrics import (
+from ordinal.models.outputs import (
     LimitedFields,
     Metric,
     OutputError,

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ordinal._text import one_line
 from ordinal._types import Floats, Ints
+from ordinal.report.text_tables import Marked, Words
+from ordinal.report.wording import alike, labels, mean_of
 from ordinal.results.findings import Findings
-from ordinal.results.text_tables import Marked, Words, one_line
-from ordinal.results.wording import alike, labels, mean_of
 
 _MOST_FIELDS = 4
 

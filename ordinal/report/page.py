@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ordinal._text import called, listed, one_line
 from ordinal._version import __version__
-from ordinal.results import design_table
-from ordinal.results.figures import by_design, by_round, canvas
-from ordinal.results.figures.limits import tradeoff
+from ordinal.plots import by_design, by_round, canvas
+from ordinal.plots.limits import tradeoff
+from ordinal.report import design_table
+from ordinal.report.text_tables import html_table, tags
+from ordinal.report.wording import mean_of
 from ordinal.results.findings import Findings
-from ordinal.results.text_tables import html_table, one_line, tags
-from ordinal.results.wording import called, listed, mean_of
 
 if TYPE_CHECKING:
     from ordinal.results.result import Result

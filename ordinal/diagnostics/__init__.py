@@ -1,0 +1,1 @@
+"""Checks on the premises of a certificate. Each finding is a `Diagnostic`."""

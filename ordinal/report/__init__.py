@@ -1,0 +1,1 @@
+"""A result in words: the verdict, its table, and the page for a manager."""

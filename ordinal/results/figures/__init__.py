@@ -1,1 +1,0 @@
-"""Pictures of a result. Matplotlib is imported only when one is drawn."""
