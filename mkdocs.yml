@@ -3,6 +3,7 @@ site_description: Find the best of several simulated designs in few replications
 site_dir: build/site
 strict: true
 exclude_docs: "*.py"
+not_in_nav: /benchmarks/*  # benchmarks.md leads to these
 theme:
   name: readthedocs
   highlightjs: false  # it would be fetched from elsewhere

@@ -1,68 +1,154 @@
-"""Run sections of the benchmark and print their tables as Markdown."""
+"""Run sections of the benchmark. Each prints its tables and writes docs/benchmarks/SECTION.md.
+
+Quick runs, and runs from another seed than the default, only print.
+"""
 
 import argparse
+import contextlib
+import importlib
+import inspect
+import io
+import json
+import os
+import pkgutil
+import platform
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TextIO
 
-from benchmarks import (
-    ablation,
-    analysis,
-    goals,
-    limits,
-    pairing,
-    parallel,
-    premises,
-    scale,
-    selection,
-    speed,
-    tables,
-)
+import attrs
+
+import benchmarks
 from benchmarks.harness import Plan
 
-SECTIONS = {
-    "budget": selection.budget,
-    "new-budget": selection.new_budget,
-    "sim-tools": selection.outside,
-    "stopping": selection.stopping,
-    "levels": selection.levels,
-    "new-stopping": selection.new_stopping,
-    "paired": pairing.certifying,
-    "paired-edges": pairing.edges,
-    "paired-budget": pairing.budget,
-    "goals": goals.certifying,
-    "goals-budget": goals.budget,
-    "proved": selection.proved,
-    "policy-ablation": ablation.policy,
-    "rule-ablation": ablation.rule,
-    "tails": limits.tails,
-    "coverage": limits.coverage,
-    "premises": premises.alarms,
-    "premises-cost": premises.cost,
-    "differences": limits.differences,
-    "analysis": analysis.loop,
-    "tables": tables.reading,
-    "solver": speed.solver,
-    "driver": speed.driver,
-    "many-designs": scale.cheap,
-    "flow-line": scale.certifying,
-    "flow-line-budget": scale.halving,
-    "million": scale.million,
-    "cores": parallel.cores,
-    "many-workers": parallel.many_workers,
+Section = Callable[[Plan], None]
+
+PAGES = Path(__file__).resolve().parent.parent / "docs" / "benchmarks"
+PUBLISHED_SEED = 2004
+
+# Sections whose modules do not list them in a SECTIONS of their own.
+_UNLISTED = {
+    "selection": {
+        "budget": "budget",
+        "new-budget": "new_budget",
+        "sim-tools": "outside",
+        "stopping": "stopping",
+        "levels": "levels",
+        "new-stopping": "new_stopping",
+        "proved": "proved",
+    },
+    "pairing": {"paired": "certifying", "paired-edges": "edges", "paired-budget": "budget"},
+    "goals": {"goals": "certifying", "goals-budget": "budget"},
+    "ablation": {"policy-ablation": "policy", "rule-ablation": "rule"},
+    "limits": {"tails": "tails", "coverage": "coverage", "differences": "differences"},
+    "premises": {"premises": "alarms", "premises-cost": "cost"},
+    "analysis": {"analysis": "loop"},
+    "tables": {"tables": "reading"},
+    "speed": {"solver": "solver", "driver": "driver"},
+    "scale": {
+        "many-designs": "cheap",
+        "flow-line": "certifying",
+        "flow-line-budget": "halving",
+        "million": "million",
+    },
+    "parallel": {"cores": "cores", "many-workers": "many_workers"},
 }
 
 
+def find_sections() -> dict[str, Section]:
+    """The `SECTIONS` of all this package's modules."""
+    sections: dict[str, Section] = {}
+    for found in pkgutil.iter_modules(benchmarks.__path__):
+        if found.name == "__main__":
+            continue
+        module = importlib.import_module(f"benchmarks.{found.name}")
+        if hasattr(module, "SECTIONS"):
+            sections |= module.SECTIONS
+        else:
+            for name, function in _UNLISTED.get(found.name, {}).items():
+                sections[name] = getattr(module, function)
+    return sections
+
+
+class Transcript(io.StringIO):
+    """Keeps what is printed, and shows it as it comes."""
+
+    def __init__(self, screen: TextIO) -> None:
+        super().__init__()
+        self._screen = screen
+
+    def write(self, text: str) -> int:
+        print(text, end="", file=self._screen, flush=True)
+        return super().write(text)
+
+
+def processor() -> str:
+    with contextlib.suppress(OSError):  # only Linux has this file
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def provenance(name: str, plan: Plan) -> str:
+    """The command, seed, run count and hardware behind a section's figures."""
+    command = f"python -m benchmarks {name}"
+    if plan.quick:
+        command += " --quick"
+    if plan.part != 1:
+        command += f" --part {plan.part:g}"
+    if plan.workers != -1:
+        command += f" --workers {plan.workers or 0}"
+    facts = [f"Written by `{command}`, from seed {plan.seed}."]
+    if plan.run_counts:
+        extremes = sorted({min(plan.run_counts), max(plan.run_counts)})
+        counts = " to ".join(f"{count:,}" for count in extremes)
+        facts.append(f"Runs of each case: {counts}.")
+    facts.append(
+        f"Machine: {os.cpu_count()} cores, {processor()}, {platform.system()}, "
+        f"Python {platform.python_version()}."
+    )
+    return "\n".join(facts)
+
+
+def run(name: str, section: Section, plan: Plan) -> str:
+    """Run a section, and return the page that it printed."""
+    with contextlib.redirect_stdout(Transcript(sys.stdout)) as page:
+        print(f"# Benchmark `{name}`\n\n{inspect.getdoc(section)}")
+        section(plan)
+        print(f"\n{provenance(name, plan)}")
+    return page.getvalue()
+
+
+def publish(name: str, page: str, plan: Plan) -> None:
+    (PAGES / f"{name}.md").write_text(page, "utf-8")
+    if plan.headlines:
+        records = [attrs.asdict(headline) for headline in plan.headlines]
+        text = json.dumps(records, indent=1, ensure_ascii=False)
+        (PAGES / f"{name}.json").write_text(text + "\n", "utf-8")
+
+
 def main() -> None:
+    sections = find_sections()
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"all, or some of: {', '.join(SECTIONS)}")
+    parser.add_argument("sections", nargs="*", help=f"all, or some of: {', '.join(sections)}")
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that all runs")
-    parser.add_argument("--seed", type=int, default=2004, help="tune on another than the default")
+    parser.add_argument(
+        "--seed", type=int, default=PUBLISHED_SEED, help="tune on another than the default"
+    )
     parser.add_argument("--workers", type=int, default=-1, help="0 runs in this process")
     parser.add_argument("--part", type=float, default=1, help="of the usual number of runs")
     options = parser.parse_args()
-    if unknown := set(options.sections) - set(SECTIONS):
+    unknown = [name for name in options.sections if name not in sections]
+    if unknown:
         parser.error(f"no section is called {', '.join(unknown)}; see --help")
-    for name in options.sections or SECTIONS:
-        print(f"\n## {name}\n\n{SECTIONS[name].__doc__}")
-        SECTIONS[name](Plan(options.seed, options.workers or None, options.quick, options.part))
+    for name in options.sections or sections:
+        plan = Plan(options.seed, options.workers or None, options.quick, options.part)
+        page = run(name, sections[name], plan)
+        print()
+        if plan.seed == PUBLISHED_SEED and not plan.quick:
+            publish(name, page, plan)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,8 @@
-"""What all sections of the benchmark share."""
+"""What all sections of the benchmark share.
+
+A section is a function that takes a `Plan` and prints Markdown. Its docstring says what it
+measures. A module of this package offers its sections as `SECTIONS = {"name": function}`.
+"""
 
 import zlib
 from collections.abc import Iterable, Mapping
@@ -12,15 +16,41 @@ from ordinal.studies import compare
 
 
 @attrs.frozen
+class Headline:
+    """A row of the manual's first table: ordinal's figure ÷ a peer's, on each problem."""
+
+    task: str
+    peer: str
+    measure: str
+    ratios: dict[str, float]
+
+
+@attrs.frozen
 class Plan:
+    """How one section is to be run, and what it notes for its page besides what it prints."""
+
     seed: int
     workers: int | None
     quick: bool
     part: float = 1
+    run_counts: set[int] = attrs.field(factory=set, init=False, eq=False)
+    headlines: list[Headline] = attrs.field(factory=list, init=False, eq=False)
 
-    def runs(self, full: int, problem: Problem) -> int:
-        runs = round(self.part * full / (4 if len(problem.means) >= 50 else 1))
-        return max(min(runs // 200, 20), 4) if self.quick else runs
+    def runs(self, full: int, problem: Problem | None = None) -> int:
+        """The runs to make where a whole benchmark makes `full`. Large problems get a quarter."""
+        runs = self.part * full
+        if problem is not None and len(problem.means) >= 50:
+            runs /= 4
+        runs = round(runs)
+        if self.quick:
+            runs = max(min(runs // 200, 20), 4)
+        self.run_counts.add(runs)
+        return runs
+
+    def headline(self, task: str, peer: str, measure: str, ratios: Mapping[str, float]) -> None:
+        """Offer a result on held-out problems to the first table. Below 1, ordinal does better."""
+        plain = {problem: round(float(value), 4) for problem, value in ratios.items()}
+        self.headlines.append(Headline(task, peer, measure, plain))
 
     def seed_for(self, name: str) -> int:
         return self.seed << 32 | zlib.crc32(name.encode())
