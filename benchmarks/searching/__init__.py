@@ -1,0 +1,1 @@
+"""The problems and the peers of the search's benchmark."""

@@ -1,0 +1,1 @@
+"""Exploring a space that is too large to list."""
