@@ -11,19 +11,58 @@ import pytest
 from scipy import stats
 
 import ordinal
+from docs.remake import EXAMPLE, PAGES, run
 from tests.helpers import ROOT, code_in
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DURATION = re.compile(r"\d[\d,.]* (?:µs|ms|s|seconds?)\b")
+DECIMAL = re.compile(r"(\d+\.\d+)")
+# Another processor or NumPy may move a number's last digits, and so its rounding.
+BETWEEN_MACHINES = 1e-3
+
+
+def comparable(output):
+    """The text and the decimals of an output, without its durations, which vary in every run."""
+    lines = [" ".join(line.split()) for line in DURATION.sub("a while", output).splitlines()]
+    pieces = DECIMAL.split("\n".join(lines))
+    return pieces[::2], [float(number) for number in pieces[1::2]]
+
+
+def agrees(printed, shown):
+    printed_text, printed_numbers = comparable(printed)
+    shown_text, shown_numbers = comparable(shown)
+    if printed_text != shown_text:
+        return False
+    return printed_numbers == pytest.approx(shown_numbers, rel=BETWEEN_MACHINES)
+
+
+@pytest.mark.parametrize(
+    ("printed", "expected"),
+    [
+        ("best: a, 12.345 after 1,200 in 3.1 ms", True),
+        ("best: a,   12.346 after 1,200 in 12 s", True),
+        ("best: b, 12.345 after 1,200 in 3.1 ms", False),
+        ("best: a, 12.445 after 1,200 in 3.1 ms", False),
+        ("best: a, -12.345 after 1,200 in 3.1 ms", False),
+        ("best: a, 12.345 after 1,201 in 3.1 ms", False),
+        ("best: a, 12.345 after 1,200 in 3.1 ms\nand more", False),
+    ],
+)
+def test_output_may_differ_only_in_durations_and_last_digits(printed, expected):
+    assert agrees(printed, "best: a, 12.345 after 1,200 in 3.1 ms") == expected
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if code_in(p)], ids=lambda page: page.name)
-def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch, capsys):
+def test_the_code_in_the_manual_prints_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(code_in(page)), {"__name__": "__main__"})
-    plt.close("all")
-    printed = capsys.readouterr().out
-    for shown in code_in(page, "text"):
-        assert shown.split(":")[0] in printed
+    scope = {"__name__": "__main__"}
+    checked = []
+    for example in EXAMPLE.finditer(page.read_text("utf-8")):
+        printed = run(example, scope)
+        plt.close("all")
+        if example["shown"] is not None:
+            assert agrees(printed, example["shown"]), f"Run docs/remake.py. It prints:\n{printed}"
+            checked.append(example["shown"])
+    assert checked == code_in(page, "text"), "A text block must come right after its code."
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
