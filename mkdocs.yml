@@ -7,6 +7,7 @@ not_in_nav: /benchmarks/*  # benchmarks.md leads to these
 theme:
   name: readthedocs
   highlightjs: false  # it would be fetched from elsewhere
+extra_css: [site.css]
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -20,6 +21,8 @@ plugins:
             docstring_style: numpy
             docstring_options: {warnings: false}  # it cannot see the fields of attrs classes
             docstring_section_style: list
+            show_root_heading: true
+            show_root_full_path: false
             show_source: false
             show_bases: false
             show_signature_annotations: false
@@ -30,6 +33,7 @@ plugins:
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md
+  - Common questions: common-questions.md
   - How-to guides:
       - models.md
       - pairing.md

@@ -84,6 +84,11 @@ def test_the_reference_names_every_export():
         assert [name for name in module.__all__ if f"`{prefix}{name}" not in reference] == []
 
 
+def test_the_page_of_docstrings_has_every_export_once():
+    listed = re.findall(r"^::: ordinal\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(ordinal.__all__)
+
+
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (ordinal, ordinal.studies, ordinal.plots)
