@@ -77,7 +77,21 @@ class Experiment:
         checkpoint: File | None = None,
         verify: bool = True,
     ) -> None:
-        settings = Settings.among(locals())
+        settings = Settings(
+            names=names,
+            maximize=maximize,
+            paired=paired,
+            top=top,
+            constraints=constraints,
+            baseline=baseline,
+            metric=metric,
+            budget=budget,
+            stop=stop,
+            policy=policy,
+            initial=initial,
+            growth=growth,
+            min_round=min_round,
+        )
         self._reading = Reading(checked_metric(metric), settings.limited, settings.names)
         verify = _checks.flag("verify", verify)
         self._designs = {name: design for design, name in enumerate(settings.names)}

@@ -6,7 +6,8 @@ from ordinal.diagnostics.caveats import heavy_tails, remarks
 from ordinal.diagnostics.failures import skipped_failures
 from ordinal.errors import warn_user
 from ordinal.loop.diagnostic import Diagnostic
-from ordinal.loop.rounds import Rounds, RunStatus
+from ordinal.loop.rounds import Rounds
+from ordinal.loop.status import RunStatus
 from ordinal.results.assembly import assemble, current_view
 from ordinal.results.result import Result
 

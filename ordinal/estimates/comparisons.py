@@ -80,7 +80,7 @@ class Comparisons:
         """The objective's gaps in standard errors, and its kurtosis, were it not paired."""
         field = self._fields[0]
         errors = np.sqrt((field.variances[self.designs] / self.counts).sum(axis=0))
-        return self.gaps / (errors + 1e-150), field.own.kurtosis
+        return self.gaps / (errors + 1e-150), field.unpaired_pool.kurtosis
 
     def __len__(self) -> int:
         return len(self.gaps)

@@ -11,8 +11,10 @@ from ordinal.estimates.summary import Summary
 
 Points: TypeAlias = tuple[Floats, Floats]  # values and their weights
 
-HARM = np.array([[-1.0], [1.0]])  # signs a skewness so that a negative one threatens the gap
-_CONSTANT = np.zeros(1), np.ones(1)
+AHEAD, RIVAL = 0, 1  # the rows of a comparison: the side that must be ahead, and the other
+GAP_SIGNS = np.array([[-1.0], [1.0]])  # with which each side's mean enters the gap
+_CONSTANT = np.zeros(1), np.ones(1)  # the points of a limit's side
+_EDGE_OF_ZONE = 1e-9  # an exact gap within this part of delta of the zone's edge counts as outside
 
 
 class Sides(NamedTuple):
@@ -38,32 +40,51 @@ class Sides(NamedTuple):
     def join(parts: Sequence["Sides"]) -> "Sides":
         return Sides._make(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
 
-    def leads(self, delta: float) -> Floats:
-        """The gaps plus ``delta``, in standard errors. A sure one is infinite."""
-        error, gaps = np.sqrt((self.variances / self.counts).sum(axis=0)), self.gaps + delta
-        sure = np.where((self.gaps >= 0) | (gaps > 1e-9 * delta), np.inf, -np.inf)
-        return np.asarray(np.divide(gaps, error, out=sure, where=error > 0))
+    def multiplied(self, factor: float) -> "Sides":
+        """With ``factor`` times the chances of holding by luck."""
+        return self._replace(chances=self.chances * factor)
+
+    def z_scores(self, delta: float) -> Floats:
+        """The gaps plus ``delta``, in standard errors. An exact one is infinite."""
+        errors = np.sqrt((self.variances / self.counts).sum(axis=0))
+        gaps = self.gaps + delta
+        holds = (self.gaps >= 0) | (gaps > _EDGE_OF_ZONE * delta)
+        exact = np.where(holds, np.inf, -np.inf)
+        return np.asarray(np.divide(gaps, errors, out=exact, where=errors > 0))
 
 
 class Field:
-    """Independent outputs. ``pool`` holds the designs nearest to a decision on this field.
+    """One field, whose outputs are independent between designs.
 
-    ``own`` is that pool as it would be without pairing.
-    ``exact`` says that the field is taken to be a known number for each design, and ``binary``
-    that all its outputs are 0 or 1.
+    Attributes
+    ----------
+    pool
+        The designs nearest to a decision on this field, and their pooled moments.
+    unpaired_pool
+        The same, as it would be without pairing.
+    exact
+        Whether the field is taken to be a known number for each design.
+    binary
+        Whether all its outputs are 0 or 1.
     """
 
     paired = False
 
     def __init__(self, summary: Summary, number: int, exact: bool) -> None:
-        self._summary, self._number = summary, number
-        self.exact, self.binary = exact, summary.binary
-        self.counts, self.means = summary.counts, summary.means
+        self._summary = summary
+        self._number = number
+        self.exact = exact
+        self.binary = summary.binary
+        self.counts = summary.counts
+        self.means = summary.means
 
     def smooth(self, order: Ints) -> None:
-        """Pool the first designs of ``order``. This comes before any comparison."""
-        summary, counts = self._summary, self._summary.counts
-        self.pool = self.own = pool_of(summary, order)
+        """Shrink the variances towards those of the first designs of ``order``.
+
+        This comes before any comparison.
+        """
+        summary, counts = self._summary, self.counts
+        self.pool = self.unpaired_pool = pool_of(summary, order)
         self._unbiased = summary.variances * (counts / (counts - 1))
         self.variances = self._unbiased + self.pool.added(summary.variances, counts)
         if self.exact:
@@ -71,41 +92,44 @@ class Field:
 
     def errors(self) -> Floats:
         """The standard errors of ``means``."""
-        return np.asarray(np.sqrt(self.variances / self._summary.counts))
+        return np.asarray(np.sqrt(self.variances / self.counts))
 
     def between(self, designs: Ints, deciding: bool = False) -> Sides:
-        """Row 0 of ``designs`` against row 1. Those ``deciding`` the answer come first."""
-        summary, variances, size = self._summary, self.variances[designs], designs.shape[1]
+        """Row 0 of ``designs`` against row 1. Those ``deciding`` the answer are asked for first."""
+        summary = self._summary
+        variances = self.variances[designs]
+        size = designs.shape[1]
         return Sides(
-            designs,
-            np.full(size, self._number),
-            self.means[designs[1]] - self.means[designs[0]],
-            summary.counts[designs],
-            self._unbiased[designs],
-            variances,
-            variances,
-            summary.skewness[designs] * HARM,
-            np.broadcast_to(self.pool.skewness * HARM, designs.shape),
-            np.broadcast_to(self.pool.kurtosis, designs.shape),
-            summary.quiet[designs] & (not self.exact),
-            np.broadcast_to(1.0, size),
+            designs=designs,
+            fields=np.full(size, self._number),
+            gaps=self.means[designs[RIVAL]] - self.means[designs[AHEAD]],
+            counts=summary.counts[designs],
+            sample_variances=self._unbiased[designs],
+            variances=variances,
+            crossed=variances,
+            skewness=summary.skewness[designs] * GAP_SIGNS,
+            pooled_skewness=np.broadcast_to(self.pool.skewness * GAP_SIGNS, designs.shape),
+            kurtosis=np.broadcast_to(self.pool.kurtosis, designs.shape),
+            quiet=summary.quiet[designs] & (not self.exact),
+            chances=np.broadcast_to(1.0, size),
         )
 
     def against(self, designs: Ints, limit: float, side: int) -> Sides:
-        """Designs against a number, which they must be below (``side`` 0) or above (1)."""
-        both, noisy = self.between(np.array([designs, designs])), np.arange(2)[:, None] == side
+        """Designs against a number, which they must be below (`AHEAD`) or above (`RIVAL`)."""
+        both = self.between(np.array([designs, designs]))
+        own_side = np.arange(2)[:, None] == side
         return both._replace(
-            gaps=(self.means[designs] - limit) * HARM[side],
-            sample_variances=both.sample_variances * noisy,
-            variances=both.variances * noisy,
-            crossed=both.variances * noisy,
-            quiet=both.quiet & noisy,
+            gaps=(self.means[designs] - limit) * GAP_SIGNS[side],
+            sample_variances=both.sample_variances * own_side,
+            variances=both.variances * own_side,
+            crossed=both.variances * own_side,
+            quiet=both.quiet & own_side,
         )
 
     def points(self, sides: Sides, column: int) -> tuple[Points, Points]:
         """The outputs behind each side of one comparison."""
-        front, rival = sides.designs[:, column].tolist()
-        if front != rival:
-            return self._summary.points(front), self._summary.points(rival)
-        own = self._summary.points(front)
-        return (own, _CONSTANT) if sides.variances[0, column] else (_CONSTANT, own)
+        ahead, rival = sides.designs[:, column].tolist()
+        if ahead != rival:
+            return self._summary.points(ahead), self._summary.points(rival)
+        own = self._summary.points(ahead)
+        return (own, _CONSTANT) if sides.variances[AHEAD, column] else (_CONSTANT, own)

@@ -1,4 +1,4 @@
-"""The question asked. Only a goal ranks designs."""
+"""What makes an answer right. Only a goal ranks designs and scores a choice."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,8 +7,11 @@ import attrs
 import numpy as np
 
 from ordinal._types import Floats, Ints
-from ordinal.estimates.fields import Field, Sides
+from ordinal.estimates.fields import AHEAD, RIVAL, Field, Sides
 from ordinal.estimates.limits import Limit
+
+_ON_THE_EDGE = 1e-9  # a design exactly on an edge is scored as exact arithmetic would
+_FARTHEST = 30  # standard errors, beyond which a normal density would underflow
 
 
 class Answer(NamedTuple):
@@ -18,11 +21,19 @@ class Answer(NamedTuple):
     size: int
 
 
+class Score(NamedTuple):
+    """A choice, judged by the true means."""
+
+    loss: float  # how much worse its worst member is than the design that it displaced
+    wrong: bool  # whether it breaks the promise
+
+
 @attrs.frozen
 class Goal:
     """The ``top`` designs of least mean, among those within the ``limits``.
 
-    Means and fields come as a sequence: the objective's, then each limit's.
+    Means and fields come as a sequence: the objective's, then each limit's. All are signed so that
+    smaller is better.
     """
 
     top: int = 1
@@ -33,11 +44,12 @@ class Goal:
 
         Those outside a limit come last, the nearest first. So do those with no mean.
         """
+        known = ~np.isnan(means[0])
         if not self.limits:
-            known = np.count_nonzero(~np.isnan(means[0]))
-            return Answer(np.lexsort((priority, means[0])), min(self.top, int(known)))
+            ranking = np.lexsort((priority, means[0]))
+            return Answer(ranking, min(self.top, int(known.sum())))
         excess = self.excess(means).max(axis=0)
-        within = (excess <= 0) & ~np.isnan(means[0])
+        within = (excess <= 0) & known
         ranking = np.lexsort((priority, excess, np.where(within, means[0], np.inf)))
         return Answer(ranking, min(self.top, int(within.sum())))
 
@@ -46,55 +58,103 @@ class Goal:
         rows = zip(self.limits, means[1:], strict=True)
         return np.array([(row - limit.beyond(0.5)) / limit.tolerance for limit, row in rows])
 
+    def score(self, truth: Sequence[Floats], chosen: Sequence[int], delta: float | None) -> Score:
+        """Judge the indices ``chosen`` by the true means. With no ``delta``, any loss is wrong.
+
+        It is also wrong to miss a limit by its tolerance, or to leave a place empty while a design
+        that meets every limit is passed over.
+        """
+        objective = truth[0]
+        picked = np.zeros(len(objective), dtype=bool)
+        picked[list(chosen)] = True
+        misses = np.zeros(len(objective))  # of the limit itself, in tolerances
+        if self.limits:
+            misses = (self.excess(truth) + 0.5).max(axis=0)
+        passed_over = objective[~picked & (misses <= _ON_THE_EDGE)]
+        if self.limits:
+            displaced = passed_over.min(initial=np.inf)
+        else:
+            displaced = np.sort(objective)[self.top - 1]
+        loss = float(max(objective[picked].max(initial=-np.inf) - displaced, 0))
+
+        too_dear = loss > 0 if delta is None else loss >= delta * (1 - _ON_THE_EDGE)
+        too_few = len(chosen) < self.top and len(passed_over) > 0
+        outside = bool((misses[picked] >= 1 - _ON_THE_EDGE).any())
+        return Score(loss, too_dear or too_few or outside)
+
     def nearest(self, means: Sequence[Floats], answer: Answer) -> list[Ints]:
-        """For each field, the designs in order of how much its spread matters to the answer."""
-        ranking, last = answer.ranking, max(answer.size - 1, 0)
+        """For each field, the designs in order of how near they are to changing the answer."""
+        ranking = answer.ranking
         if self.top == 1 and not self.limits:
             return [ranking]
+        last = max(answer.size - 1, 0)
         objective = means[0][ranking]
-        edge = objective[last : last + 2].mean()
-        orders = [np.argsort(np.abs(objective - edge), kind="stable")]
-        dearer = (objective > objective[last]) & (answer.size == self.top)
-        orders += [np.lexsort((np.abs(row[ranking]), dearer)) for row in self.excess(means)]
+        cutoff = objective[last : last + 2].mean()  # between the last chosen and the next
+        orders = [np.argsort(np.abs(objective - cutoff), kind="stable")]
+        # A limit matters less for a design that would have no place even if it met it.
+        outranked = (objective > objective[last]) & (answer.size == self.top)
+        for excess in self.excess(means):
+            orders.append(np.lexsort((np.abs(excess[ranking]), outranked)))
         return [ranking[order] for order in orders]
 
-    def rivalry(self, objective: Field, answer: Answer) -> Sides:
+    def on_objective(self, objective: Field, answer: Answer) -> Sides:
         """Each chosen design against each other design."""
         chosen, others = np.split(answer.ranking, [max(answer.size, 1)])
         pairs = np.array([chosen.repeat(len(others)), np.tile(np.sort(others), len(chosen))])
         sides = objective.between(pairs, deciding=True)
-        # Any of the designs that deserve a place could be the unlucky one.
-        return sides._replace(chances=sides.chances * min(len(chosen), len(others)))
+        # Bonferroni: any of the designs that deserve a place could be the unlucky one.
+        return sides.multiplied(min(len(chosen), len(others)))
 
     def comparisons(
-        self, fields: Sequence[Field], answer: Answer, rivalry: Sides, delta: float
+        self, fields: Sequence[Field], answer: Answer, on_objective: Sides, delta: float
     ) -> Sides:
-        """The choices against each limit, and each other design against the choices or against one
-        limit, whichever is nearest to being shown."""
+        """All that must hold: the other designs are ruled out, and the choices meet each limit."""
         if not self.limits:
-            return rivalry
-        chosen, others = answer.ranking[: answer.size], np.sort(answer.ranking[answer.size :])
-        limited = list(zip(self.limits, fields[1:], strict=True))
-        outside = [field.against(others, limit.beyond(0), 1) for limit, field in limited]
-        leads = np.array([np.full(len(others), -np.inf), *(sides.leads(0) for sides in outside)])
-        if full := answer.size == self.top:
-            leads[0] = rivalry.leads(delta).reshape(self.top, -1).min(axis=0)
-        ways = leads.argmax(axis=0) if full else 1 + leads[1:].argmax(axis=0)
-        parts = [rivalry.take(np.tile(ways == 0, self.top))] if full else []
-        parts += [sides.take(ways == way) for way, sides in enumerate(outside, 1)]
-        # A design that deserves a place could be ruled out by luck in any of the ways.
-        routes = max(sum(not field.exact for field in fields[not full :]), 1)
-        parts = [sides._replace(chances=sides.chances * routes) for sides in parts]
-        for limit, field in limited:
-            inside = field.against(chosen, limit.beyond(1), 0)
-            parts.append(
-                inside._replace(chances=inside.chances * _lookalikes(field, limit, others))
-            )
+            return on_objective
+        chosen = answer.ranking[: answer.size]
+        others = np.sort(answer.ranking[answer.size :])
+        parts = self._ruling_out(fields, answer, others, on_objective, delta)
+        for limit, field in zip(self.limits, fields[1:], strict=True):
+            inside = field.against(chosen, limit.beyond(1), AHEAD)
+            parts.append(inside.multiplied(_near_misses(field, limit, others)))
         return Sides.join(parts)
 
+    def _ruling_out(
+        self,
+        fields: Sequence[Field],
+        answer: Answer,
+        others: Ints,
+        on_objective: Sides,
+        delta: float,
+    ) -> list[Sides]:
+        """Each other design against the choices or against one limit: whichever is clearest."""
+        outside = [
+            field.against(others, limit.beyond(0), RIVAL)
+            for limit, field in zip(self.limits, fields[1:], strict=True)
+        ]
+        scores = [sides.z_scores(0) for sides in outside]
+        if answer.size == self.top:
+            behind = on_objective.z_scores(delta).reshape(self.top, -1).min(axis=0)
+            deciding_fields = np.argmax([behind, *scores], axis=0)
+            parts = [on_objective.take(np.tile(deciding_fields == 0, self.top))]
+            usable = fields
+        else:  # while a place is empty, only a limit can keep a design out
+            deciding_fields = 1 + np.argmax(scores, axis=0)
+            parts = []
+            usable = fields[1:]
+        parts += [sides.take(deciding_fields == number) for number, sides in enumerate(outside, 1)]
+        # Bonferroni: a design that deserves a place could be ruled out on any noisy field.
+        noisy_fields = max(sum(not field.exact for field in usable), 1)
+        return [sides.multiplied(noisy_fields) for sides in parts]
 
-def _lookalikes(field: Field, limit: Limit, others: Ints) -> float:
-    """About how many designs may be a tolerance past the limit: any could be let in by luck."""
+
+def _near_misses(field: Field, limit: Limit, others: Ints) -> float:
+    """About how many designs may be a tolerance past the limit, as any could be let in by luck.
+
+    Each counts by its normal likelihood ratio for lying just there.
+    """
     errors = field.errors()[others]
-    distances = (field.means[others] - limit.beyond(1))[errors > 0] / errors[errors > 0]
-    return 1 + float(np.exp(-(distances.clip(-30, 30) ** 2) / 2).sum())
+    noisy = errors > 0
+    distances = (field.means[others] - limit.beyond(1))[noisy] / errors[noisy]
+    likelihoods = np.exp(-(distances.clip(-_FARTHEST, _FARTHEST) ** 2) / 2)
+    return 1 + float(likelihoods.sum())

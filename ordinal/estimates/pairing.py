@@ -111,13 +111,13 @@ class PairedField(Field):
         part = min(2 * borrowed / (borrowed + variance), 1) if borrowed else 0
         variance = max(variance, (2 * variance + borrowed) / 3)
         pool = Pool(np.unique(designs[:, near]), float(variance), 0, float(kurtosis))
-        heaviest = max(kurtosis, 3 + (self.own.kurtosis - 3) * part)
-        self.pool = self.own._replace(designs=pool.designs, kurtosis=float(heaviest))
+        heaviest = max(kurtosis, 3 + (self.unpaired_pool.kurtosis - 3) * part)
+        self.pool = self.unpaired_pool._replace(designs=pool.designs, kurtosis=float(heaviest))
         return pool
 
     def _added(self, fit: _Fit, pool: Pool) -> Floats:
-        unseen = _UNSEEN * self.own.variance / fit.shared
-        left = min(pool.variance / (self.own.variance + 1e-250), 1)
+        unseen = _UNSEEN * self.unpaired_pool.variance / fit.shared
+        left = min(pool.variance / (self.unpaired_pool.variance + 1e-250), 1)
         return left * pool.added(fit.variances, fit.shared) + unseen
 
     def _fit(self, short: Ints, long: Ints) -> _Fit:

@@ -13,11 +13,13 @@ from ordinal.estimates.goals import Goal
 from ordinal.estimates.pairing import PairedField
 from ordinal.estimates.summary import Summary
 
-_OWN_STREAMS = 1 << 31  # spawn keys from here up are the driver's, not a replication's
+_DRIVER_STREAMS = 1 << 31  # spawn keys from here up are the driver's, not a replication's
 
 
-def own_stream(seed: int, number: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_OWN_STREAMS + number,)))
+def driver_stream(seed: int, number: int) -> np.random.Generator:
+    """A stream for the driver's own random choices."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(_DRIVER_STREAMS + number,))
+    return np.random.default_rng(sequence)
 
 
 def fields_of(summaries: Sequence[Summary]) -> list[Field]:
@@ -62,36 +64,42 @@ class Estimates:
         seed: int,
         budget: int | None,
     ) -> None:
-        self._fields, self._goal, self._samples, self._seed = fields, goal, samples, seed
+        self._fields = fields
+        self._goal = goal
+        self._samples = samples
+        self._seed = seed
         self._compared: dict[float, Comparisons] = {}
-        self.maximize, self.budget = maximize, budget
+        self.maximize = maximize
+        self.budget = budget
         means = [field.means for field in fields]
         self._answer = answer = goal.answer(means, priority)
         for field, order in zip(fields, goal.nearest(means, answer), strict=True):
             field.smooth(order)
-        self._rivalry = goal.rivalry(fields[0], answer)
-        self.leader, self.selected = int(answer.ranking[0]), answer.ranking[: answer.size]
-        self.counts, self.means, self.variances = fields[0].counts, means[0], fields[0].variances
+        self._on_objective = goal.on_objective(fields[0], answer)
+        self.leader = int(answer.ranking[0])
+        self.selected = answer.ranking[: answer.size]
+        self.counts = fields[0].counts
+        self.means = fields[0].means
+        self.variances = fields[0].variances
         for array in (self.counts, self.means, self.variances, self.selected):
             array.flags.writeable = False
 
     def comparisons(self, delta: float = 0.0) -> Comparisons:
         """What must hold for the answer to be right to within ``delta``."""
         if delta not in self._compared:
-            sides = self._goal.comparisons(self._fields, self._answer, self._rivalry, delta)
+            sides = self._goal.comparisons(self._fields, self._answer, self._on_objective, delta)
             zones = np.array([delta, *(limit.tolerance / 2 for limit in self._goal.limits)])
             self._compared[delta] = Comparisons(sides, self._fields, zones)
         return self._compared[delta]
 
     def samples(self, design: int) -> Floats:
         """Every output of one design, signed like ``means``."""
-        values = self._samples(design)
-        return -values if self.maximize else values
+        return self._samples(design)
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """A stream for this round's random choices, apart from the replications' streams."""
-        return own_stream(self._seed, int(self.counts.sum()))
+        return driver_stream(self._seed, int(self.counts.sum()))
 
     @property
     def proportions(self) -> Floats:
@@ -102,5 +110,5 @@ class Estimates:
     def optimum(self) -> tuple[Floats, float]:
         """`proportions`, and their rate. That is 0 while designs tie for a place."""
         proportions, rate = self.comparisons().optimum()
-        tied = not (self._goal.limits or self._rivalry.gaps.all())
+        tied = not (self._goal.limits or self._on_objective.gaps.all())
         return proportions, 0.0 if tied else rate

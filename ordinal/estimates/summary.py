@@ -1,7 +1,7 @@
 """The outputs so far, in a bounded space."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,22 +9,24 @@ from ordinal._types import Flags, Floats
 from ordinal.theory.point_masses import Atoms, compress
 
 _MOST_ATOMS = 256  # a design's outputs are compressed when they take more points than this
-_ONES = [np.ones(size) for size in range(_MOST_ATOMS + 1)]
-ROUNDING = 1e-15  # a spread of this part of the mean is no variation
+_UNIT_WEIGHTS = [np.ones(size) for size in range(_MOST_ATOMS + 1)]  # shared between designs
+_EMPTY = np.empty(0)
+ROUNDING = 1e-15  # a standard deviation of this part of the mean is rounding error
 
 
 class Summary:
-    """One field of every design's outputs. Smaller is better here.
+    """The moments and the empirical distribution of one field, for every design.
 
-    ``rows`` is kept only for pairing: each design's outputs by replication, with NaN for a failure.
+    Smaller is better here. ``rows`` is kept only for pairing: each design's outputs by replication,
+    with NaN for a failure.
     """
 
     def __init__(self, designs: int, paired: bool = False) -> None:
         self.counts = np.zeros(designs, dtype=np.int64)
         self.binary = True  # every output is 0 or ±1
-        self.rows = [np.empty(0)] * designs if paired else None
+        self.rows = [_EMPTY] * designs if paired else None
         self._moments = np.zeros((5, designs))
-        self._values = [np.empty(0)] * designs
+        self._values = [_EMPTY] * designs
         self._weights: dict[int, Floats] = {}  # of the compressed designs
         self._name_moments()
 
@@ -39,44 +41,63 @@ class Summary:
     def points(self, design: int) -> tuple[Floats, Floats]:
         """Values and weights with nearly the log-MGF of the design's outputs."""
         values = self._values[design]
-        return values, self._weights[design] if design in self._weights else _ONES[len(values)]
+        if design in self._weights:
+            return values, self._weights[design]
+        return values, _UNIT_WEIGHTS[len(values)]
 
     def detach(self) -> None:
         """Let a shallow copy made before now stay as it is."""
-        for name in ("counts", "rows", "_moments", "_values", "_weights"):
-            setattr(self, name, copy.copy(getattr(self, name)))
+        self.counts = self.counts.copy()
+        self.rows = copy.copy(self.rows)
+        self._moments = self._moments.copy()
+        self._values = self._values.copy()
+        self._weights = self._weights.copy()
         self._name_moments()
 
+    def forget(self, designs: Sequence[int]) -> None:
+        """Empty some designs, whose pseudo-values are about to be given afresh."""
+        for design in designs:
+            self.counts[design] = 0
+            self._moments[:, design] = 0
+            self._values[design] = _EMPTY
+            self._weights.pop(design, None)
+            if self.rows is not None:
+                self.rows[design] = _EMPTY
+
     def absorb(self, outputs: Mapping[int, Floats], failures: bool = True) -> None:
-        """Take the next outputs of some designs."""
+        """Take the next outputs of some designs. Without ``failures``, none of them is NaN."""
         if self.rows is not None:
             for design, fresh in outputs.items():
                 self.rows[design] = _joined(self.rows[design], fresh)
         if failures:
             outputs = {design: fresh[~np.isnan(fresh)] for design, fresh in outputs.items()}
-        if designs := [design for design, fresh in outputs.items() if len(fresh)]:
-            self._fold(designs, [outputs[design] for design in designs])
+        designs = [design for design, fresh in outputs.items() if len(fresh)]
+        if designs:
+            self._update(designs, [outputs[design] for design in designs])
 
-    def _fold(self, designs: list[int], outputs: list[Floats]) -> None:
-        rows, flat = np.array(designs), np.concatenate(outputs)
-        self.counts[rows] += [len(fresh) for fresh in outputs]
-        self._sums[rows] += [np.add.reduce(fresh) for fresh in outputs]
-        self.binary = self.binary and bool(((flat == 0) | (np.abs(flat) == 1)).all())
-        values_of, weights_of = [], []
-        for design, fresh in zip(designs, outputs, strict=True):
-            values = _joined(self._values[design], fresh)
-            if len(values) > _MOST_ATOMS or design in self._weights:
-                weights = np.concatenate([self.points(design)[1], np.ones(len(fresh))])
-                if len(values) > _MOST_ATOMS:
-                    values, weights = compress(values, weights)
-                self._weights[design] = weights
-            else:
-                weights = _ONES[len(values)]
+    def _update(self, designs: list[int], outputs: list[Floats]) -> None:
+        indices = np.array(designs)
+        self.counts[indices] += [len(fresh) for fresh in outputs]
+        self._sums[indices] += [np.add.reduce(fresh) for fresh in outputs]
+        if self.binary:
+            sizes = np.abs(np.concatenate(outputs))
+            self.binary = bool(((sizes == 0) | (sizes == 1)).all())
+        values, weights = zip(*map(self._extend, designs, outputs), strict=True)
+        atoms = Atoms(values, weights, self._sums[indices] / self.counts[indices])
+        self._moments[1:, indices] = atoms.means, atoms.variances, *atoms.shape()
+
+    def _extend(self, design: int, fresh: Floats) -> tuple[Floats, Floats]:
+        """Add outputs to a design's points, and give those."""
+        values = _joined(self._values[design], fresh)
+        if len(values) <= _MOST_ATOMS and design not in self._weights:
             self._values[design] = values
-            values_of.append(values)
-            weights_of.append(weights)
-        atoms = Atoms(values_of, weights_of, self._sums[rows] / self.counts[rows])
-        self._moments[1:, rows] = atoms.means, atoms.variances, *atoms.shape()
+            return values, _UNIT_WEIGHTS[len(values)]
+        weights = np.concatenate([self.points(design)[1], np.ones(len(fresh))])
+        if len(values) > _MOST_ATOMS:
+            values, weights = compress(values, weights)
+        self._values[design] = values
+        self._weights[design] = weights
+        return values, weights
 
 
 def _joined(old: Floats, fresh: Floats) -> Floats:

@@ -8,10 +8,12 @@ import numpy as np
 
 from ordinal._types import Floats, Ints
 from ordinal.estimates.fields import Field
-from ordinal.estimates.snapshot import Estimates, fields_of, own_stream
+from ordinal.estimates.snapshot import Estimates, driver_stream, fields_of
 from ordinal.estimates.summary import Summary
 from ordinal.loop.ledger import AT_ONCE, Batch
-from ordinal.loop.settings import Settings
+from ordinal.loop.question import Measure, Question
+
+LEAST_FOR_ESTIMATE = 2  # outputs of a design, for it to have a variance
 
 
 class View(NamedTuple):
@@ -22,15 +24,19 @@ class View(NamedTuple):
 
 
 class Estimation:
-    """A summary of the objective, and one of each limited field."""
+    """Keeps a summary of the pseudo-values of each measure up to date.
 
-    def __init__(self, settings: Settings, seed: int) -> None:
-        designs, self._seed = len(settings.names), seed
-        self.priority = own_stream(seed, 0).permutation(designs)  # breaks ties
-        self._limited = list(zip(settings.labels, settings.constraints, strict=True))
-        self._maximize = settings.maximize
-        self._summaries = [Summary(designs, settings.paired)]
-        self._summaries += [Summary(designs) for _ in self._limited]
+    ``outputs_of`` gives all of a design's replications so far, as one batch.
+    """
+
+    def __init__(self, question: Question, seed: int, outputs_of: Callable[[int], Batch]) -> None:
+        designs = len(question.names)
+        self._question = question
+        self._seed = seed
+        self._outputs_of = outputs_of
+        self.priority = driver_stream(seed, 0).permutation(designs)  # breaks ties
+        self._summaries = [Summary(designs, question.paired)]
+        self._summaries += [Summary(designs) for _ in question.constraints]
 
     @property
     def counts(self) -> Ints:
@@ -41,35 +47,44 @@ class Estimation:
         for summary in self._summaries:
             summary.detach()
         for batches in groups:
-            self._absorb(batches)
+            for measure, summary in zip(self._question.measures, self._summaries, strict=True):
+                self._update(summary, measure, batches)
 
-    def _absorb(self, batches: Mapping[int, Batch]) -> None:
-        failures = any(batch.errors for batch in batches.values())
-        objective = {j: -b.values if self._maximize else b.values for j, b in batches.items()}
-        self._summaries[0].absorb(objective, failures)
-        for summary, (label, limit) in zip(self._summaries[1:], self._limited, strict=True):
-            columns = {
-                design: limit.sign * batch.successes(batch.extras[label])
+    def _update(self, summary: Summary, measure: Measure, batches: Mapping[int, Batch]) -> None:
+        if not measure.estimator.incremental:
+            summary.forget(list(batches))
+            batches = {
+                design: self._outputs_of(design).part(0, batch.stop)
                 for design, batch in batches.items()
-                if len(batch.errors) < len(batch.values)
             }
-            summary.absorb(columns, failures=False)
+        values = {design: measure.signed(batch) for design, batch in batches.items()}
+        summary.absorb(values, failures=any(batch.errors for batch in batches.values()))
 
-    def view(self, settings: Settings, samples: Callable[[int], Floats]) -> View:
-        fields, run = fields_of(self._summaries), (settings.maximize, self._seed, settings.budget)
-        return View(Estimates(fields, settings.goal, self.priority, samples, *run), fields)
+    def view(self, budget: int | None = None) -> View:
+        question, outputs_of = self._question, self._outputs_of
+
+        def samples(design: int) -> Floats:
+            batch = outputs_of(design)
+            return batch.successes(question.measures[0].signed(batch))
+
+        fields = fields_of(self._summaries)
+        estimates = Estimates(
+            fields, question.goal, self.priority, samples, question.maximize, self._seed, budget
+        )
+        return View(estimates, fields)
 
 
 def in_groups(batches: Iterable[Batch]) -> Iterator[dict[int, Batch]]:
+    """Batches of different designs, a bounded number at a time."""
     batches = iter(batches)
     while group := {batch.design: batch for batch in itertools.islice(batches, AT_ONCE)}:
         yield group
 
 
-def view_of(settings: Settings, seed: int, batches: Sequence[Batch]) -> View | None:
+def view_of(question: Question, seed: int, batches: Sequence[Batch]) -> View | None:
     """From each design's whole record. None if one has too few outputs for an estimate."""
-    tally = Estimation(settings, seed)
-    tally.absorb(in_groups(batches))
-    if np.any(tally.counts < 2):
+    estimation = Estimation(question, seed, batches.__getitem__)
+    estimation.absorb(in_groups(batches))
+    if np.any(estimation.counts < LEAST_FOR_ESTIMATE):
         return None
-    return tally.view(settings, lambda design: batches[design].successes(batches[design].values))
+    return estimation.view()

@@ -12,9 +12,13 @@ from ordinal._types import Floats, Ints
 from ordinal.estimates.snapshot import Estimates
 from ordinal.loop.estimation import Estimation, in_groups
 from ordinal.loop.ledger import Batch
-from ordinal.loop.settings import Settings
+from ordinal.loop.question import Question
 
-_FEW, _MANY = 32, 1000  # designs
+# A round's solution takes space for every design. It is held if there are few designs, or if the
+# round changed a fair part of a moderate number.
+_FEW_DESIGNS = 32
+_MOST_DESIGNS = 1000
+_LEAST_CHANGED = 0.25
 
 
 class Solution(NamedTuple):
@@ -59,7 +63,8 @@ class Row:
             solution=None,
             source=weakref.ref(estimates),
         )
-        if row.size <= _FEW or row.size <= min(4 * len(row.designs), _MANY):
+        much_changed = len(row.designs) >= _LEAST_CHANGED * row.size
+        if row.size <= _FEW_DESIGNS or (much_changed and row.size <= _MOST_DESIGNS):
             row.solve()
         return row
 
@@ -82,22 +87,26 @@ def by_round(rows: Sequence[Row], batches: Sequence[Batch]) -> list[list[Batch]]
     groups: list[list[Batch]] = [[] for _ in range(len(rows) + 1)]
     if not rows:
         return [list(batches)]
-    numbers = np.arange(len(rows)).repeat([len(row.designs) for row in rows])
-    owners = np.concatenate([row.designs for row in rows])
-    # One key orders by design, then by replication.
-    span = max(batch.stop for batch in batches) + 1
-    ends = owners * span + np.concatenate([row.attempts for row in rows])
-    order = ends.argsort(kind="stable")  # a version 1 row lists unchanged designs too
-    own, starts = np.array([(batch.design, batch.start) for batch in batches]).T
-    places = np.append(order, len(order))[ends[order].searchsorted(own * span + starts, "right")]
-    found = np.where(np.append(owners, -1)[places] == own, np.append(numbers, 0)[places], len(rows))
-    for batch, number in zip(batches, found.tolist(), strict=True):
+    # An entry is one design in one row. Its key orders by design, then by the attempts so far.
+    stride = max(batch.stop for batch in batches) + 1
+    entry_rows = np.arange(len(rows)).repeat([len(row.designs) for row in rows])
+    entry_designs = np.concatenate([row.designs for row in rows])
+    entry_keys = entry_designs * stride + np.concatenate([row.attempts for row in rows])
+    order = entry_keys.argsort(kind="stable")  # a row of format 1 lists unchanged designs too
+
+    # A batch belongs to its design's first entry that ends after the batch starts.
+    designs, starts = np.array([(batch.design, batch.start) for batch in batches]).T
+    places = entry_keys[order].searchsorted(designs * stride + starts, "right")
+    entries = order[np.minimum(places, len(order) - 1)]
+    closed = (places < len(order)) & (entry_designs[entries] == designs)
+    numbers = np.where(closed, entry_rows[entries], len(rows))
+    for batch, number in zip(batches, numbers.tolist(), strict=True):
         groups[number].append(batch)
     return groups
 
 
 def solutions(
-    rows: Sequence[Row], question: Settings, seed: int, batches: Sequence[Batch]
+    rows: Sequence[Row], question: Question, seed: int, batches: Sequence[Batch]
 ) -> Iterator[Solution]:
     """Of each row that has a leader. Any that is not held is worked out again from the outputs."""
     lacking = [n for n, row in enumerate(rows) if row.leader >= 0 and row.solve() is None]
@@ -109,14 +118,14 @@ def solutions(
     return (row.solution for row in rows if row.solution is not None)
 
 
-def _replay(rows: Sequence[Row], question: Settings, seed: int, batches: Sequence[Batch]) -> None:
-    tally, held = Estimation(question, seed), np.zeros(len(question.names), dtype=np.int64)
+def _replay(rows: Sequence[Row], question: Question, seed: int, batches: Sequence[Batch]) -> None:
+    estimation = Estimation(question, seed, batches.__getitem__)
+    held = np.zeros(len(question.names), dtype=np.int64)
     for row in rows:
-        spans = zip(
-            *(x.tolist() for x in (row.designs, held[row.designs], row.attempts)), strict=True
-        )
-        tally.absorb(in_groups(batches[design].part(start, stop) for design, start, stop in spans))
+        starts = held[row.designs]
+        spans = zip(row.designs.tolist(), starts.tolist(), row.attempts.tolist(), strict=True)
+        parts = (batches[design].part(start, stop) for design, start, stop in spans)
+        estimation.absorb(in_groups(parts))
         held[row.designs] = row.attempts
         if row.leader >= 0 and row.solution is None and row.size == len(held):
-            view = tally.view(question, lambda design: batches[design].values)  # these go unread
-            row.solution = Solution.of(view.estimates)
+            row.solution = Solution.of(estimation.view().estimates)

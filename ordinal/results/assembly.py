@@ -1,20 +1,29 @@
 """Turns the state of a run into its `Result`."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from ordinal._types import Floats, Ints
+from ordinal._types import Flags, Floats, Ints
 from ordinal.loop.estimation import View, view_of
 from ordinal.loop.ledger import UNFINISHED, Batch
-from ordinal.loop.rounds import Rounds, RunStatus
-from ordinal.loop.settings import Settings
-from ordinal.results import intervals as uncertainty
+from ordinal.loop.question import Measure, Question
+from ordinal.loop.rounds import Rounds
+from ordinal.loop.status import RunStatus
+from ordinal.results import intervals
 from ordinal.results.findings import Failure, Limited
 from ordinal.results.result import Result
 from ordinal.results.trajectory import Trajectory, read_only
+
+
+class _Estimate(NamedTuple):
+    """One measure of every design."""
+
+    signed: Floats  # so that smaller is better
+    means: Floats  # in the user's sign
+    intervals: Floats
 
 
 def current_view(rounds: Rounds) -> View | None:
@@ -25,99 +34,136 @@ def current_view(rounds: Rounds) -> View | None:
     return view
 
 
-def assemble(rounds: Rounds, standing: RunStatus, view: View | None) -> Result:
-    """Everything gathered so far, the round under way included."""
-    question, names = rounds.settings.question, rounds.settings.names
-    batches, counts = rounds.ledger.everything(), rounds.ledger.counts
-    failures = tuple(
-        Failure(names[design], *error)
-        for design in sorted(rounds.ledger.failed)
-        for error in sorted(batches[design].errors.items())
-        if error[1] != UNFINISHED
-    )
-    if failures and standing.guarantee == "proved":  # the proofs are of outputs that never fail
-        standing = attrs.evolve(standing, certified=False, guarantee=None)
+def assemble(rounds: Rounds, status: RunStatus, view: View | None) -> Result:
+    """The numbers of a result. With no ``view``, each design is estimated on its own."""
+    question = rounds.settings.question
+    names = question.names
+    batches = rounds.ledger.everything()
+    counts = rounds.ledger.counts
+    failures = _failures(rounds, batches)
+    if failures and status.guarantee == "proved":  # the proofs are of outputs that never fail
+        status = attrs.evolve(status, certified=False, guarantee=None)
+
+    estimates = _estimates(question, view, batches, counts)
+    signed = [estimate.signed for estimate in estimates]
+    ranking, size = question.goal.answer(signed, _priority(view, len(names)))
+    contending = _contending(view, len(names))
     return Result(
-        **_answer(question, view, batches, counts, standing.delta or 0),
-        **attrs.asdict(standing, filter=attrs.filters.exclude("note", "doubts")),
         names=names,
+        best=names[ranking[0]] if size else None,
+        selected=tuple(names[design] for design in ranking[:size]),
+        ranking=ranking,
         counts=counts,
+        means=estimates[0].means,
+        intervals=estimates[0].intervals,
+        contenders=tuple(names[design] for design in ranking[contending[ranking]].tolist()),
+        limits=_limits(question, estimates),
+        baseline=question.baseline,
+        gains=_gains(question, view, ranking[:size], int(contending.sum())),
+        paired=question.paired,
+        pairing_gain=_pairing_gain(question, view, status.delta),
         maximize=question.maximize,
         top=question.top,
         metric=question.objective,
-        baseline=question.baseline,
-        paired=question.paired,
         seed=rounds.seed,
+        stopped_by=status.stopped_by,
+        certified=status.certified,
+        guarantee=status.guarantee,
+        delta=status.delta,
+        alpha=status.alpha,
         failures=failures,
-        diagnostics=standing.doubts,
+        diagnostics=status.doubts,
         trajectory=Trajectory(names, tuple(rounds.rows), question, rounds.seed, batches),
         question=question,
         batches=batches,
         blocks=rounds.ledger.blocks,
+        bounds=status.bounds,
+        remaining=status.remaining,
         wanted=None if rounds.ledger.has_fresh else rounds.wanted(),
     )
 
 
-def _answer(
-    question: Settings, view: View | None, batches: Sequence[Batch], counts: Ints, delta: float
-) -> dict[str, Any]:
-    """The choice, and how sure each figure is. With no ``view``, designs are taken one by one."""
-    names, goal, designs = question.names, question.goal, len(counts)
-    signs = [-1 if question.maximize else 1, *(limit.sign for limit in goal.limits)]
-    priority, contending = np.full(designs, designs), np.ones(designs, dtype=bool)
-    if view is None:
-        keys = zip(signs, [None, *question.labels], strict=True)
-        means, errors = zip(*(_plain(batches, sign, key) for sign, key in keys), strict=True)
-    else:
-        means, errors = zip(*((field.means, field.errors()) for field in view.fields), strict=True)
-        chosen = view.estimates.selected
-        priority[chosen] = np.arange(len(chosen))
-        contending = uncertainty.in_contention(view.estimates.comparisons(), chosen, designs)
-    ranking, size = goal.answer(means, priority)
-    shown = [0 + sign * row for sign, row in zip(signs, means, strict=True)]
-    spans = [uncertainty.intervals(*each, counts) for each in zip(shown, errors, strict=True)]
-    limits = zip(
-        question.labels, goal.limits, shown[1:], spans[1:], goal.excess(means), strict=True
+def _failures(rounds: Rounds, batches: Sequence[Batch]) -> tuple[Failure, ...]:
+    return tuple(
+        Failure(rounds.settings.names[design], replication, message)
+        for design in sorted(rounds.ledger.failed)
+        for replication, message in sorted(batches[design].errors.items())
+        if message != UNFINISHED
     )
-    gains = gain = None
-    if question.baseline is not None:
-        gains = np.full((designs, 3), np.nan)
-        if view is not None:
-            both = np.array([np.full(designs, names.index(question.baseline)), np.arange(designs)])
-            gains = uncertainty.differences(view.fields[0], both, ranking[:size], contending.sum())
-    if question.paired and view is not None:
-        gain = uncertainty.pairing_gain(view.estimates.comparisons(delta))
-    return {
-        "best": names[ranking[0]] if size else None,
-        "selected": tuple(names[design] for design in ranking[:size]),
-        "ranking": ranking,
-        "means": shown[0],
-        "intervals": spans[0],
-        "contenders": tuple(names[design] for design in ranking[contending[ranking]].tolist()),
-        "limits": tuple(
-            Limited(
-                field=label,
-                kind=limit.words,
-                limit=limit.limit,
-                tolerance=limit.tolerance,
-                means=row,
-                intervals=span,
-                within=excess <= 0,
-            )
-            for label, limit, row, span, excess in limits
-        ),
-        "gains": None if gains is None else read_only(gains),
-        "pairing_gain": gain,
-    }
 
 
-def _plain(batches: Sequence[Batch], sign: int, key: str | None) -> tuple[Floats, Floats]:
-    """Each design's own mean and standard error, or NaN."""
+def _estimates(
+    question: Question, view: View | None, batches: Sequence[Batch], counts: Ints
+) -> list[_Estimate]:
+    estimates = []
+    for number, measure in enumerate(question.measures):
+        if view is None:
+            signed, errors = _sample_means(measure, batches)
+        else:
+            signed, errors = view.fields[number].means, view.fields[number].errors()
+        means = measure.sign * signed + 0.0  # adding 0 turns -0 into 0
+        estimates.append(_Estimate(signed, means, intervals.intervals(means, errors, counts)))
+    return estimates
+
+
+def _sample_means(measure: Measure, batches: Sequence[Batch]) -> tuple[Floats, Floats]:
+    """Each design's signed mean and its standard error, or NaN."""
     means, errors = np.full((2, len(batches)), np.nan)
     for design, batch in enumerate(batches):
-        if len(batch.values) > len(batch.errors):
-            values = batch.successes(batch.values if key is None else batch.extras[key])
-            means[design] = sign * values.mean()
-            if len(values) > 1 and np.ptp(values):
-                errors[design] = values.std(ddof=1) / np.sqrt(len(values))
+        values = batch.successes(measure.signed(batch))
+        if len(values):
+            means[design] = values.mean()
+        if len(values) > 1 and np.ptp(values):
+            errors[design] = values.std(ddof=1) / np.sqrt(len(values))
     return means, errors
+
+
+def _priority(view: View | None, designs: int) -> Ints:
+    """Breaks ties in favour of the designs that the run itself chose."""
+    priority = np.full(designs, designs)
+    if view is not None:
+        chosen = view.estimates.selected
+        priority[chosen] = np.arange(len(chosen))
+    return priority
+
+
+def _contending(view: View | None, designs: int) -> Flags:
+    if view is None:
+        return np.ones(designs, dtype=bool)
+    estimates = view.estimates
+    return intervals.in_contention(estimates.comparisons(), estimates.selected, designs)
+
+
+def _limits(question: Question, estimates: Sequence[_Estimate]) -> tuple[Limited, ...]:
+    excesses = question.goal.excess([estimate.signed for estimate in estimates])
+    rows = zip(question.labels, question.constraints, estimates[1:], excesses, strict=True)
+    return tuple(
+        Limited(
+            field=label,
+            kind=limit.words,
+            limit=limit.limit,
+            tolerance=limit.tolerance,
+            means=estimate.means,
+            intervals=estimate.intervals,
+            within=excess <= 0,
+        )
+        for label, limit, estimate, excess in rows
+    )
+
+
+def _gains(question: Question, view: View | None, chosen: Ints, contenders: int) -> Floats | None:
+    if question.baseline is None:
+        return None
+    designs = len(question.names)
+    gains = np.full((designs, 3), np.nan)
+    if view is not None:
+        baseline = question.names.index(question.baseline)
+        pairs = np.array([np.full(designs, baseline), np.arange(designs)])
+        gains = intervals.differences(view.fields[0], pairs, chosen, contenders)
+    return np.asarray(read_only(gains))
+
+
+def _pairing_gain(question: Question, view: View | None, delta: float | None) -> float | None:
+    if view is None or not question.paired:
+        return None
+    return intervals.pairing_gain(view.estimates.comparisons(delta or 0))

@@ -7,7 +7,9 @@ import attrs
 
 from ordinal._types import Flags, Floats, Ints, Name
 from ordinal.loop.diagnostic import Diagnostic
+from ordinal.loop.estimation import View, view_of
 from ordinal.loop.ledger import Batch
+from ordinal.loop.question import Question
 from ordinal.results.trajectory import Trajectory, read_only
 
 ANALYSED = "data"  # the ``stopped_by`` of replications that were read, not run
@@ -75,6 +77,7 @@ class Findings:
     paired: bool
     pairing_gain: float | None
     _batches: tuple[Batch, ...]
+    _question: Question
 
     @property
     def total(self) -> int:
@@ -97,3 +100,19 @@ class Findings:
             name: {key: read_only(batch.successes(column)) for key, column in batch.extras.items()}
             for name, batch in zip(self.names, self._batches, strict=True)
         }
+
+    @cached_property
+    def _view(self) -> View | None:
+        return view_of(self._question, self.seed, self._batches)
+
+
+# For the package's own use: as members, these would be public names of `Result`.
+
+
+def question_of(result: Findings) -> Question:
+    return result._question  # noqa: SLF001
+
+
+def view_in(result: Findings) -> View | None:
+    """The estimates behind a result. None if a design has too few outputs for any."""
+    return result._view  # noqa: SLF001

@@ -1,6 +1,5 @@
 """What a run found."""
 
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -8,10 +7,9 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._types import Ints, Name
-from ordinal.loop.estimation import View, view_of
+from ordinal.loop.estimation import View
 from ordinal.loop.names import index_of
 from ordinal.loop.rounding import shared_out
-from ordinal.loop.settings import Settings
 from ordinal.report import design_table
 from ordinal.report.text_tables import html_table, text_table
 from ordinal.report.verdict import verdict
@@ -79,14 +77,12 @@ class Result(Findings, Exportable):
     _wanted: Ints | None
     _bounds: tuple[float, float] | None
     _blocks: Ints
-    _question: Settings
 
-    @cached_property
-    def _view(self) -> View:
-        if (view := view_of(self._question, self.seed, self._batches)) is None:
+    def _required_view(self) -> View:
+        if self._view is None:
             name = self.names[self.counts.argmin()]
             raise ValueError(f"Design {name!r} has fewer than two outputs. Run the first round.")
-        return view
+        return self._view
 
     def difference(self, a: Name, b: Name) -> Difference:
         """The mean of design ``a`` less that of ``b``, with ``estimate``, ``low`` and ``high``.
@@ -104,7 +100,7 @@ class Result(Findings, Exportable):
         both = np.array([[index_of(self.names, name)] for name in (a, b)])
         both = both[::-1] if self.maximize else both  # the fields are signed so that less is better
         chosen = self.ranking[: len(self.selected)]
-        found = differences(self._view.fields[0], both, chosen, len(self.contenders))
+        found = differences(self._required_view().fields[0], both, chosen, len(self.contenders))
         return Difference(*found[0].tolist())
 
     def row(self, name: Name) -> dict[str, Any]:
@@ -162,7 +158,9 @@ class Result(Findings, Exportable):
     def _forecast(self, delta: float, alpha: float | None) -> Ints | None:
         bounds = self._bounds if self._bounds and delta < np.ptp(self._bounds) else None
         rule = IndifferenceZone(delta, (self.alpha or 0.05) if alpha is None else alpha, bounds)
-        return wanted(rule, self._view.estimates, rule.assess(self._view.estimates))
+        return wanted(
+            rule, self._required_view().estimates, rule.assess(self._required_view().estimates)
+        )
 
     def next_replications(self, size: int | None = None) -> dict[Any, int]:
         """How many more replications to run of each design.
@@ -194,7 +192,7 @@ class Result(Findings, Exportable):
         if size is not None and counts is not None and counts.any():
             counts = shared_out(size, counts)
         elif size is not None:
-            shares = planning.by_policy(self._view.estimates, size, self.delta)
+            shares = planning.by_policy(self._required_view().estimates, size, self.delta)
             counts = shared_out(size, shares)
         elif counts is None:
             raise ValueError(
@@ -213,7 +211,7 @@ class Result(Findings, Exportable):
             forecast = self._forecast(self.delta, self.alpha)
         if self.delta is not None and (forecast is None or not forecast.any()):
             # The rule has all but passed, or will once the round under way is complete.
-            return planning.least_step(self._view.estimates, self.delta)
+            return planning.least_step(self._required_view().estimates, self.delta)
         return None if forecast is None else planning.step(forecast, self.counts)
 
     @property

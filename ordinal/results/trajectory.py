@@ -10,7 +10,7 @@ import numpy as np
 from ordinal._types import Flags, Floats, Ints, Name
 from ordinal.loop.history import Row, Solution, solutions
 from ordinal.loop.ledger import Batch
-from ordinal.loop.settings import Settings
+from ordinal.loop.question import Question
 from ordinal.results.export import Exportable, Table, plain, with_designs
 
 _PUBLIC = (
@@ -51,7 +51,7 @@ class Trajectory(Exportable):
 
     names: tuple[Name, ...]
     _rows: tuple[Row, ...]
-    _question: Settings
+    _question: Question
     _seed: int
     _batches: tuple[Batch, ...]
 

@@ -2,7 +2,7 @@ import numpy as np
 
 from ordinal.loop.estimation import view_of
 from ordinal.loop.ledger import Batch
-from ordinal.loop.settings import Settings
+from ordinal.loop.question import Question
 
 
 def estimates_from(samples, fields=None, **question):
@@ -17,4 +17,4 @@ def estimates_from(samples, fields=None, **question):
         )
         for design, values in enumerate(samples)
     ]
-    return view_of(Settings.asking(names=range(len(samples)), **question), 0, batches).estimates
+    return view_of(Question(names=range(len(samples)), **question), 0, batches).estimates
