@@ -1,9 +1,10 @@
 """Checks of users' arguments. Each error names the value and what would be right."""
 
+import functools
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,31 @@ from numpy.typing import ArrayLike
 from ordinal._types import Floats
 
 MOST_DESIGNS = 2_000_000
+
+_Arguments = ParamSpec("_Arguments")
+_Returned = TypeVar("_Returned")
+
+_CURES = {
+    "delta": "Give it in a stopping rule: stop=ordinal.IndifferenceZone(delta={value!r}).",
+    "alpha": "Give it in a stopping rule: stop=ordinal.IndifferenceZone(delta, alpha={value!r}).",
+    "bounds": "Give them in a rule: stop=ordinal.IndifferenceZone(delta, bounds={value!r}).",
+    "seed": "Give the seed as rng={value!r}.",
+    "random_state": "Give the seed as rng={value!r}.",
+}
+
+
+def with_cures(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
+    """Make a way into a run answer the keywords that people expect it to have with their cure."""
+    name = function.__qualname__.removesuffix(".__init__")
+
+    @functools.wraps(function)
+    def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Returned:
+        for key, cure in _CURES.items():
+            if key in kwargs:
+                raise TypeError(f"{name} takes no {key}=. {cure.format(value=kwargs[key])}")
+        return function(*args, **kwargs)
+
+    return checked
 
 
 def by(check: Callable[[str, Any], Any]) -> Callable[[Any, Any, Any], None]:

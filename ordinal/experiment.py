@@ -57,6 +57,7 @@ class Experiment:
     'new'
     """
 
+    @_checks.with_cures
     def __init__(
         self,
         names: Iterable[Name],
@@ -95,7 +96,8 @@ class Experiment:
         self._reading = Reading(checked_metric(metric), settings.limited, settings.names)
         verify = _checks.flag("verify", verify)
         self._designs = {name: design for design, name in enumerate(settings.names)}
-        self._closed, self._warned = False, False
+        self._closed = False
+        self._warned = False
         with contextlib.ExitStack() as held:
             run = opened(settings, rng, metric, checkpoint, "Experiment", check_metric=verify)
             self._rounds = held.enter_context(run)
@@ -123,8 +125,11 @@ class Experiment:
         """
         if self._closed:
             raise ValueError("This experiment is closed. Make a new one on the same checkpoint.")
-        rounds, known = self._rounds, isinstance(name, Hashable) and name in self._designs
-        design = self._designs[name] if known else index_of(rounds.settings.names, name)
+        rounds = self._rounds
+        if isinstance(name, Hashable) and name in self._designs:
+            design = self._designs[name]
+        else:  # a grid's design may be given as a dict
+            design = index_of(rounds.settings.names, name)
         try:
             outputs, extras = read_told(values, *self._reading.of(design))
             if outside := rounds.settings.out_of_bounds(outputs):

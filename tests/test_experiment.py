@@ -124,3 +124,17 @@ def test_a_block_with_a_gap_records_nothing(bad):
     with pytest.raises(ValueError, match=r"position 1.*nan"):
         experiment.tell("a", {"cost": bad})
     assert experiment.result().total == 0
+
+
+@pytest.mark.parametrize(
+    ("keyword", "cure"),
+    [("delta", r"IndifferenceZone\(delta=3\)"), ("seed", "rng=3"), ("alpha", "alpha=3")],
+)
+def test_an_expected_keyword_is_answered_with_its_cure(keyword, cure):
+    with pytest.raises(TypeError, match=f"Experiment takes no {keyword}=.*{cure}"):
+        ordinal.Experiment("ab", budget=100, **{keyword: 3})
+
+
+def test_a_limit_with_no_tolerance_says_what_one_is():
+    with pytest.raises(TypeError, match=r"smallest miss of 30 .* tolerance=0\.6"):
+        ordinal.AtMost("wait", 30)

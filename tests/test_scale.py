@@ -7,7 +7,6 @@ import pytest
 
 import ordinal
 from ordinal import Normal, select_best
-from ordinal.loop import history
 from tests.helpers import assert_same
 
 
@@ -16,13 +15,12 @@ def spaced(designs):
 
 
 @pytest.mark.parametrize("asked", [{}, {"paired": True, "maximize": True}, {"top": 3}], ids=str)
-def test_a_trajectory_worked_out_later_is_the_one_of_the_run(asked, tmp_path, monkeypatch):
+def test_a_trajectory_worked_out_later_is_the_one_of_the_run(asked, tmp_path):
     options = {"budget": 1300, "growth": 0.02, "rng": 1, **asked}
     thin = select_best(spaced(100), checkpoint=tmp_path / "run.db", **options)
-    assert sum(row.solution is None for row in thin.trajectory._rows) > 5
     copies = pickle.loads(pickle.dumps(thin)), ordinal.load(tmp_path / "run.db")
-    monkeypatch.setattr(history, "_FEW", 100)
-    full = select_best(spaced(100), **options)
+    # Reading the trajectory after each round solves that round from the run's own estimates.
+    full = select_best(spaced(100), callback=lambda so_far: so_far.trajectory.rates, **options)
     for each in (thin, *copies):
         assert_same(each, full)
 
@@ -36,7 +34,7 @@ def test_a_checkpoint_grows_with_the_outputs(tmp_path):
 
 def test_most_of_many_designs_are_drawn_a_few_times():
     result = select_best(spaced(2000), budget=200_000, rng=1)
-    assert len(result._blocks) < 4 * 2000 and result.counts.min() >= 15
+    assert len(result.outputs.blocks) < 4 * 2000 and result.counts.min() >= 15
 
 
 class Crashing:

@@ -23,7 +23,17 @@ class Limit:
 
     field: Hashable | Callable[[Any], Any] = attrs.field(validator=_checks.by(_field))
     limit: float = attrs.field(validator=_checks.by(_checks.finite))
-    tolerance: float = attrs.field(kw_only=True, validator=_checks.by(_checks.positive))
+    tolerance: float = attrs.field(kw_only=True, default=None)
+
+    @tolerance.validator
+    def _check_tolerance(self, attribute: Any, value: Any) -> None:
+        if value is None:
+            raise TypeError(
+                f"{type(self).__name__} needs tolerance=: the smallest miss of {self.limit:g} that "
+                "matters to you, in the same units. No number of replications could settle a "
+                f"design just on the limit. Try tolerance={abs(self.limit) / 50 or 0.01:.2g}."
+            )
+        _checks.by(_checks.positive)(self, attribute, value)
 
     def beyond(self, tolerances: float) -> float:
         """So many tolerances past the limit, signed so that smaller is better."""

@@ -14,6 +14,7 @@ from ordinal.loop.ledger import AT_ONCE, Batch
 from ordinal.loop.question import Measure, Question
 
 LEAST_FOR_ESTIMATE = 2  # outputs of a design, for it to have a variance
+_OPEN_ENDED = 1 << 62  # a budget, for planning further replications when no end is known
 
 
 class View(NamedTuple):
@@ -87,4 +88,4 @@ def view_of(question: Question, seed: int, batches: Sequence[Batch]) -> View | N
     estimation.absorb(in_groups(batches))
     if np.any(estimation.counts < LEAST_FOR_ESTIMATE):
         return None
-    return estimation.view()
+    return estimation.view(_OPEN_ENDED)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ordinal._types import Floats, Ints
 
-_MOST_FIELDS = 1000
+_MOST_FIELDS = 1000  # that are kept, of outputs whose keys differ
 AT_ONCE = 1 << 12  # designs to work on together, which bounds the memory that it takes
 NOTHING: Mapping[Any, Any] = {}  # shared, as a million empty dicts are not free
 UNFINISHED = ""  # the error of a replication that a later one has overtaken
@@ -90,7 +90,7 @@ def _field(batch: Batch, key: str) -> Floats:
     return np.full(len(batch.values), np.nan) if column is None else column
 
 
-def _sealed(batch: Batch) -> Batch:
+def _read_only(batch: Batch) -> Batch:
     batch.values.setflags(write=False)
     for column in batch.extras.values():
         column.setflags(write=False)
@@ -105,7 +105,11 @@ def block_holding(blocks: Ints, design: int, replication: int) -> Span | None:
 
 
 class Ledger:
-    """One batch a design for the closed rounds, and the fresh ones, which may have gaps."""
+    """One batch a design for the closed rounds, and the fresh batches of the round under way.
+
+    ``held`` counts each design's replications, and ``closed`` those of the closed rounds. Both
+    include skipped failures. Fresh batches may have gaps between them.
+    """
 
     def __init__(self, designs: int) -> None:
         self.held: Ints = np.zeros(designs, dtype=np.int64)
@@ -152,14 +156,15 @@ class Ledger:
 
     def close(self) -> Iterator[dict[int, Batch]]:
         """End the round. Gives each design's fresh outputs in order, some designs at a time."""
-        designs, self.closed = list(self._fresh), self.held.copy()
+        designs = list(self._fresh)
+        self.closed = self.held.copy()
         for start in range(0, len(designs), AT_ONCE):
             outputs = {}
             for design in designs[start : start + AT_ONCE]:
                 outputs[design] = batch = merge(self._in_order(design))
                 older = self._closed[design]
-                whole = _sealed(batch if older is None else merge([older, batch]))
-                self._closed[design], _ = whole, self._fresh.pop(design)
+                self._closed[design] = _read_only(batch if older is None else merge([older, batch]))
+                del self._fresh[design]
             yield outputs
         self._fresh = {}  # an emptied dict keeps its room
 
@@ -171,7 +176,7 @@ class Ledger:
                 errors = dict.fromkeys(gap, UNFINISHED)
                 batches.append(Batch(design, gap.start, np.full(len(gap), np.nan), {}, errors))
             batches.append(batch)
-        return _sealed(merge(batches))
+        return _read_only(merge(batches))
 
     def everything(self) -> tuple[Batch, ...]:
         """`whole` of each design."""

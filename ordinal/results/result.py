@@ -98,7 +98,8 @@ class Result(Findings, Exportable):
         (3.0, True)
         """
         both = np.array([[index_of(self.names, name)] for name in (a, b)])
-        both = both[::-1] if self.maximize else both  # the fields are signed so that less is better
+        if self._question.measures[0].sign < 0:  # the field holds the negated outputs
+            both = both[::-1]
         chosen = self.ranking[: len(self.selected)]
         found = differences(self._required_view().fields[0], both, chosen, len(self.contenders))
         return Difference(*found[0].tolist())
@@ -158,9 +159,8 @@ class Result(Findings, Exportable):
     def _forecast(self, delta: float, alpha: float | None) -> Ints | None:
         bounds = self._bounds if self._bounds and delta < np.ptp(self._bounds) else None
         rule = IndifferenceZone(delta, (self.alpha or 0.05) if alpha is None else alpha, bounds)
-        return wanted(
-            rule, self._required_view().estimates, rule.assess(self._required_view().estimates)
-        )
+        estimates = self._required_view().estimates
+        return wanted(rule, estimates, rule.assess(estimates))
 
     def next_replications(self, size: int | None = None) -> dict[Any, int]:
         """How many more replications to run of each design.
