@@ -138,7 +138,22 @@ def select_best(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the result so far, not {callback!r}.")
     verify = _checks.flag("verify", verify)
-    settings = Settings.among(locals())
+    settings = Settings(
+        names=names,
+        budget=budget,
+        stop=stop,
+        time_limit=time_limit,
+        maximize=maximize,
+        paired=paired,
+        top=top,
+        constraints=constraints,
+        baseline=baseline,
+        policy=policy,
+        initial=initial,
+        growth=growth,
+        min_round=min_round,
+        metric=metric,
+    )
     with opened(settings, rng, checked_metric(metric), checkpoint, "select_best") as rounds:
         reading = Reading(metric, settings.limited, names)
         models = Models(adapted, rounds.seed, reading, on_failure == "skip", paired)

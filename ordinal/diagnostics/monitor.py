@@ -9,6 +9,7 @@ from ordinal._text import called, listed
 from ordinal.diagnostics import repeats
 from ordinal.diagnostics.footprints import Randomness, footprint, randomness
 from ordinal.diagnostics.identical_designs import returns_a_constant, same_by_accident
+from ordinal.diagnostics.outputs import check_outputs, copies
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.ledger import Batch
 from ordinal.loop.rounds import Rounds
@@ -74,6 +75,9 @@ class Premises:
         """Call this when a round has closed."""
         rounds = self._rounds
         if rounds.ledger.has_fresh:
+            return
+        if self._models is None and rounds.done:
+            check_outputs(rounds)
             return
         held = rounds.ledger.held
         due = np.flatnonzero(self._watched & (held > self._seen * (1 if rounds.done else 3)))
@@ -143,7 +147,6 @@ class Premises:
         return float(self._rounds.ledger.samples(design)[0])
 
     def _of_ties(self, batch: Batch) -> Diagnostic | None:
-        values = batch.successes(batch.values)
         name = called(self._names[batch.design])
         if self._models and seeds_clipped(self._models, batch):
             return Diagnostic(
@@ -152,17 +155,8 @@ class Premises:
                 "its seed in a signed 32-bit integer. Use ordinal.seeded(f, below=2**31).",
                 withholds=True,
             )
-        if repeats.repeats_in_order(values):
-            cause = (
-                "A generator that the model keeps for itself may have been copied to each worker, "
-                "or a seed may be fixed or read from the clock. Draw only from rng, or use "
-                "ordinal.seeded(...)."
-                if self._models
-                else "They may have been told twice, or run on the same seeds. Give each "
-                "replication its own seed, and tell it once."
-            )
-            text = f"The outputs of {name} repeat in the same order, so they are not independent."
-            return Diagnostic("repeats", f"{text} {cause}", withholds=True)
+        if found := copies(self._rounds, [batch.design]):
+            return found
         if cause := self._cause_of_ties(batch):
             text = f"Continuous outputs of {name} repeat exactly, and {cause}"
             return Diagnostic("repeats", text, withholds=False)

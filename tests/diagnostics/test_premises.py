@@ -123,7 +123,7 @@ def test_outputs_told_twice_are_not_certified():
     values = np.random.default_rng(1).normal(size=(2, 200))
     experiment.tell("a", np.tile(values[0], 2))
     experiment.tell("b", values[1] + 3)
-    with pytest.warns(ReliabilityWarning, match="told twice"):
+    with pytest.warns(ReliabilityWarning, match="recorded twice"):
         result = experiment.result()
     assert (result.stopped_by, result.certified) == ("indifference_zone", False)
 

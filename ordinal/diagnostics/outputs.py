@@ -1,0 +1,127 @@
+"""The checks that need only the outputs. Every way in uses them, so all give one verdict."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ordinal._text import listed
+from ordinal._types import Floats, Name
+from ordinal.diagnostics import repeats
+from ordinal.loop.diagnostic import Diagnostic
+from ordinal.loop.ledger import Batch
+from ordinal.loop.rounds import Rounds
+
+NEVER_VARIES = "never_varies"
+NO_EVENT = "no_event"  # the one finding here that more replications can cure
+
+
+class Constants(NamedTuple):
+    """Designs whose outputs have never varied, in any field that decides."""
+
+    designs: list[int]
+    continuous: list[int]  # those whose value has too many digits to be a count or a price
+    everywhere: bool  # no design of the run has varied
+    binary: bool  # and every output is 0 or 1
+
+
+def check_outputs(rounds: Rounds) -> list[Diagnostic]:
+    """Check every design's outputs, warn of what is found, keep it with the run, and return it."""
+    designs = range(len(rounds.settings.names))
+    findings = (never_varies(rounds, find_constants(rounds, designs)), copies(rounds, designs))
+    found = [finding for finding in findings if finding is not None]
+    for code in (NEVER_VARIES, NO_EVENT):
+        if all(finding.code != code for finding in found):
+            rounds.diagnostics.pop(code, None)  # later outputs have varied
+    for finding in found:
+        rounds.warn(finding)
+    return found
+
+
+def per_replication(column: Floats) -> Floats:
+    """One number for each replication. A row of numbers, padded with NaN, counts by its sum."""
+    return column if column.ndim == 1 else np.asarray(np.nansum(column, axis=1))
+
+
+def deciding_fields(rounds: Rounds, design: int) -> list[Floats]:
+    """A design's objective and limited fields, without its failed replications."""
+    batch: Batch = rounds.ledger.whole(design)
+    limited = [batch.extras[label] for label in rounds.settings.labels if label in batch.extras]
+    return [per_replication(batch.successes(column)) for column in (batch.values, *limited)]
+
+
+def _varies(values: Floats) -> bool:
+    return len(values) > 1 and bool(values[0] != values[-1] or values.min() < values.max())
+
+
+def _is_constant(fields: Sequence[Floats]) -> bool:
+    return len(fields[0]) > 1 and not any(map(_varies, fields))
+
+
+def find_constants(rounds: Rounds, designs: Iterable[int]) -> Constants:
+    """Which of these designs have never varied."""
+    values: dict[int, list[float]] = {}
+    noisy: set[int] = set()
+    for design in designs:
+        fields = deciding_fields(rounds, design)
+        if _is_constant(fields):
+            values[design] = [float(field[0]) for field in fields]
+        else:
+            noisy.update(number for number, field in enumerate(fields) if _varies(field))
+    everyone = (deciding_fields(rounds, design) for design in range(len(rounds.settings.names)))
+    everywhere = bool(values) and not noisy and all(map(_is_constant, everyone))
+    # A field that varies in no design, such as a wage bill, is exact and shows nothing.
+    continuous = [
+        design
+        for design, own in values.items()
+        if any(repeats.looks_continuous(own[field]) for field in noisy or range(len(own)))
+    ]
+    binary = everywhere and all(value in (0, 1) for own in values.values() for value in own)
+    return Constants(list(values), continuous, everywhere, binary)
+
+
+def never_varies(rounds: Rounds, constants: Constants) -> Diagnostic | None:
+    """The verdict on constant designs, where there is no model to ask."""
+    if constants.binary:
+        return Diagnostic(
+            NO_EVENT,
+            "Every replication of a design gave the same output, 0 or 1. The event may be too rare "
+            "to have shown yet. If not, the seed was probably fixed: run each replication with its "
+            "own seed.",
+            withholds=True,
+        )
+    suspects = constants.designs if constants.everywhere else constants.continuous
+    if not suspects:
+        return None
+    return same_output([rounds.settings.names[design] for design in suspects], withholds=True)
+
+
+def same_output(names: Sequence[Name], withholds: bool) -> Diagnostic:
+    return Diagnostic(
+        NEVER_VARIES,
+        f"Every replication gave the same output for {listed(names)}, so the seed was probably "
+        "fixed, or the random numbers were drawn only once. Give each replication its own random "
+        "numbers. If one design really has no randomness, round its output to six significant "
+        "digits.",
+        withholds,
+    )
+
+
+def copies(rounds: Rounds, designs: Iterable[int]) -> Diagnostic | None:
+    """The verdict on outputs that are copies of others."""
+    copied = []
+    for design in designs:
+        # An exact objective shows nothing, so a design is judged by its first field that varies.
+        varying = next(filter(_varies, deciding_fields(rounds, design)), None)
+        if varying is not None and repeats.has_copies(varying):
+            copied.append(rounds.settings.names[design])
+    if not copied:
+        return None
+    return Diagnostic(
+        "repeats",
+        f"The outputs of {listed(copied)} repeat in the same order, so they are not independent. "
+        "They may have been recorded twice, or replications may share their random numbers: a "
+        "seed was used again or read from the clock, or a generator was copied to each worker. "
+        "Give each replication its own random numbers, and record it once.",
+        withholds=True,
+    )
