@@ -20,11 +20,10 @@ from typing import TextIO
 import attrs
 
 import benchmarks
-from benchmarks.harness import Plan
+from benchmarks.harness import PAGES, Plan
 
 Section = Callable[[Plan], None]
 
-PAGES = Path(__file__).resolve().parent.parent / "docs" / "benchmarks"
 PUBLISHED_SEED = 2004
 
 # Sections whose modules do not list them in a SECTIONS of their own.

@@ -6,6 +6,7 @@ measures. A module of this package offers its sections as `SECTIONS = {"name": f
 
 import zlib
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -13,6 +14,8 @@ import numpy as np
 
 from benchmarks.problems import Problem
 from ordinal.studies import compare
+
+PAGES = Path(__file__).resolve().parent.parent / "docs" / "benchmarks"
 
 
 @attrs.frozen
