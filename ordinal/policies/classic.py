@@ -58,15 +58,20 @@ class OCBA:
 
     def allocate(self, estimates: Estimates, size: int, assessment: Assessment | None) -> Floats:
         comparisons, counts = estimates.comparisons(zone(assessment)), estimates.counts
-        if not (noisy := comparisons.variances.any(axis=0)).any():
+        noisy = comparisons.variances.any(axis=0)
+        if not noisy.any():
             return Equal().allocate(estimates, size, assessment)
-        designs, variances = comparisons.designs[:, noisy], comparisons.variances[:, noisy]
-        if assessment is None and (own := comparisons.sample_variances[:, noisy]).any():
-            mean = np.append(own[1], own[0].mean()).mean()
-            variances = np.where((own == 0) & (variances > 0), mean, own)
-        ours, theirs = ratios = variances / comparisons.gaps[noisy] / comparisons.gaps[noisy]
-        ratios /= ratios.max()
-        products = ours * np.where(theirs > 0, theirs, ours)
-        weights = np.sqrt(np.bincount(designs[0], products, len(counts)))
-        np.maximum.at(weights, designs[1], theirs)
+        fronts, rivals = comparisons.designs[:, noisy]
+        variances = comparisons.variances[:, noisy]
+        unsmoothed = comparisons.sample_variances[:, noisy]
+        if assessment is None and unsmoothed.any():
+            mean_variance = np.append(unsmoothed[1], unsmoothed[0].mean()).mean()
+            variances = np.where((unsmoothed == 0) & (variances > 0), mean_variance, unsmoothed)
+
+        # A rival's share is (σ / gap)². The leader's is σ √Σ (share / σ)² over its rivals.
+        ratios = variances / comparisons.gaps[noisy] / comparisons.gaps[noisy]
+        front_ratios, rival_ratios = ratios / ratios.max()
+        products = front_ratios * np.where(rival_ratios > 0, rival_ratios, front_ratios)
+        weights = np.sqrt(np.bincount(fronts, products, len(counts)))
+        np.maximum.at(weights, rivals, rival_ratios)
         return most_starving_first(counts, weights / weights.sum(), size)

@@ -1,7 +1,6 @@
 """The adaptive procedure of Section 5, with safeguards. docs/method.md explains them."""
 
 import math
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -12,21 +11,22 @@ from ordinal.estimates.comparisons import Comparisons
 from ordinal.estimates.snapshot import Estimates
 from ordinal.policies.base import zone
 from ordinal.policies.classic import Equal
+from ordinal.policies.top_up import LEAST_STEP, MANY, Scores, top_up
 from ordinal.stopping.base import Assessment
 
 _FIRST_STAGE = 0.15  # the part of a budget that is spread equally
 _MOST_IN_FIRST_STAGE = 1000  # replications of one design, so that large runs reach the optimum
-# The weight of log n, which brings neglected designs back: at the end of the budget, more at its
-# start, and more again for each e-fold of close rivals.
-_REVISIT = (0.25, 0.5, 1.2)
-_MOST_CLOSE = 4
+
+# On a budget, a score includes a multiple of log n, which brings neglected designs back.
+_REVISIT_AT_END = 0.25  # the multiple when the budget is spent
+_REVISIT_AT_START = 0.5  # more at the start, when there is time to act on what is found
+_REVISIT_PER_LOG_RIVALS = 1.2  # and more again for each e-fold of close rivals
+_MOST_CLOSE_RIVALS = 4  # or a plateau of ties would be sampled equally
+
 _UNRESOLVED = 0.5  # final standard errors of the closest gap, which no allocation could resolve
 _MOST_GROWTH = 2.0  # of one design in one round, on a budget
 _MOST_GROWTH_WITH_RULE = 0.3  # less, as what a false leader is given is never won back
-_OVERSHOOT = 0.1  # evidence to aim for beyond what the rule needs
-_SLICES = 4
-_LEADERS_PART = 0.03  # of a round, which among many designs they may always take
-_MANY, _LUMP = 256, 0.2  # designs in a round; and then their step, as a part of a count
+_OVERSHOOT = 0.1  # evidence to aim for beyond what the rule needs, so that the end does not creep
 
 
 def _floor(value: float) -> float:
@@ -61,129 +61,74 @@ class LargeDeviations:
     empirical: bool = attrs.field(default=True, validator=_checks.by(_checks.flag))
 
     def allocate(self, estimates: Estimates, size: int, assessment: Assessment | None) -> Floats:
-        counts, comparisons = (
-            estimates.counts.astype(float),
-            estimates.comparisons(zone(assessment)),
-        )
-        # A design that is ruled out by an exact field needs nothing more.
-        live = np.bincount(comparisons.designs[:, comparisons.open].ravel(), None, len(counts)) > 0
-        held = self.floor * (counts.sum() + size)
-        if self.top_up and assessment is None and estimates.budget:
-            stage = min(_FIRST_STAGE * estimates.budget, _MOST_IN_FIRST_STAGE * len(counts))
-            held = max(held, stage)
-        least = np.maximum(held / len(counts) - counts, 0) * live
+        counts = estimates.counts.astype(float)
+        comparisons = estimates.comparisons(zone(assessment))
+        least = self._below_floor(estimates, comparisons, size, assessment)
         if least.sum() >= size:
-            if len(counts) > _MANY:  # some designs in full, as each draw has its cost
+            if len(counts) > MANY:  # serve some designs in full, as each draw has a fixed cost
                 least = np.ceil(least)
                 least[least.cumsum() - least >= size] = 0
             return np.asarray(least / size)
-        parts = comparisons.rates(None, self.smoothing, self.empirical)
-        if np.isinf(parts[0]).all():
+
+        side_rates = comparisons.rates(None, self.smoothing, self.empirical)
+        if np.isinf(side_rates[0]).all():
             return Equal().allocate(estimates, size, assessment)
-        if self.top_up:
+        if not self.top_up:
+            shares, _ = comparisons.optimum(self.smoothing, self.empirical)
+            return np.asarray((least + shares * (size - least.sum())) / size)
+
+        evidence = None if assessment is None else assessment.of(comparisons)
+        if evidence is None:
             spent = min(counts.sum() / estimates.budget, 1) if estimates.budget else 0.5
-            aim = _for_rule(comparisons, assessment) or _for_budget(comparisons, parts, spent)
-            return _in_lumps(_top_up(comparisons, parts, aim, counts, least, size), counts) / size
-        shares = comparisons.optimum(self.smoothing, self.empirical)[0]
-        return np.asarray((least + shares * (size - least.sum())) / size)
+            scores = _scores_on_budget(comparisons, side_rates.sum(axis=0), spent)
+        else:
+            scores = _scores_under_rule(evidence[0], needed=evidence[1])
+        return top_up(comparisons, side_rates, scores, counts, least, size) / size
+
+    def _below_floor(
+        self,
+        estimates: Estimates,
+        comparisons: Comparisons,
+        size: int,
+        assessment: Assessment | None,
+    ) -> Floats:
+        """What each design lacks of the floor, or of a budget's first stage."""
+        counts = estimates.counts
+        shared_equally = self.floor * (counts.sum() + size)
+        if self.top_up and assessment is None and estimates.budget:
+            stage = min(_FIRST_STAGE * estimates.budget, _MOST_IN_FIRST_STAGE * len(counts))
+            shared_equally = max(shared_equally, stage)
+        # A design that is ruled out by an exact field needs nothing more.
+        undecided = np.zeros(len(counts), dtype=bool)
+        undecided[comparisons.designs[:, comparisons.open]] = True
+        return np.asarray(np.maximum(shared_equally / len(counts) - counts, 0) * undecided)
 
 
-class _Aim(NamedTuple):
-    """A comparison's score is base + gain × the growth of its rate + revisit × log(its count)."""
-
-    bases: Floats
-    gains: Floats
-    revisit: float
-    enough: float  # a score that needs no raising
-    growth: float
-
-
-def _for_rule(comparisons: Comparisons, assessment: Assessment | None) -> _Aim | None:
-    if assessment is None or (judged := assessment.of(comparisons)) is None:
-        return None
-    gains, surplus = np.maximum(judged[0], 0) + 1, judged[0] - judged[1]
-    bases = np.subtract(surplus, gains, out=surplus.copy(), where=gains < np.inf)
-    growth = _LUMP if len(comparisons) > _MANY else _MOST_GROWTH_WITH_RULE
-    return _Aim(bases, gains, 0, max(surplus.min(), 0) + _OVERSHOOT, growth)
+def _scores_under_rule(evidence: Floats, needed: Floats) -> Scores:
+    """A score is the evidence less what is needed. Evidence grows in step with the rate."""
+    surplus = evidence - needed
+    gains = np.maximum(evidence, 0) + 1
+    return Scores(
+        bases=np.subtract(surplus, gains, out=surplus.copy(), where=gains < np.inf),
+        gains=gains,
+        revisit=0,
+        enough=max(surplus.min(), 0) + _OVERSHOOT,
+        most_growth=LEAST_STEP if len(evidence) > MANY else _MOST_GROWTH_WITH_RULE,
+    )
 
 
-def _for_budget(comparisons: Comparisons, parts: Floats, spent: float) -> _Aim:
+def _scores_on_budget(comparisons: Comparisons, rates: Floats, spent: float) -> Scores:
     """Explore while there is budget left to act on what is found, and waste none on a tie."""
-    rates, noise = parts.sum(axis=0), comparisons.noise().sum(axis=0)
-    close = min(np.exp(rates.min() - rates).sum(), _MOST_CLOSE)
-    revisit = _REVISIT[0] + (1 - spent**2) * (_REVISIT[1] + _REVISIT[2] * math.log(close))
-    if len(rivals := np.flatnonzero((comparisons.fields == 0) & (noise > 0))):
-        unresolved = noise[rivals[rates[rivals].argmin()]] * spent / 2 / noise[rivals]
-        rates[rivals] = (
-            np.sqrt(rates[rivals]) + _UNRESOLVED * np.sqrt(np.minimum(unresolved, 1))
-        ) ** 2
-    return _Aim(np.zeros(len(rates)), rates, revisit, np.inf, _MOST_GROWTH)
+    close_rivals = min(np.exp(rates.min() - rates).sum(), _MOST_CLOSE_RIVALS)
+    at_start = _REVISIT_AT_START + _REVISIT_PER_LOG_RIVALS * math.log(close_rivals)
+    revisit = _REVISIT_AT_END + (1 - spent**2) * at_start
 
-
-def _top_up(
-    comparisons: Comparisons,
-    parts: Floats,
-    aim: _Aim,
-    counts: Floats,
-    least: Floats,
-    size: int,
-) -> Floats:
-    """Raise the lowest scores to one level, a slice of the round at a time.
-
-    What a comparison is given is split between its sides as their parts of its rate are. Those are
-    the conditions of the optimum, whatever the comparisons.
-    """
-    rates, (bases, gains, revisit, enough, growth) = parts.sum(axis=0), aim
-    live = np.flatnonzero(np.isfinite(rates) & np.isfinite(bases))
-    if not len(live):
-        return np.full(len(counts), size / len(counts))
-    designs, gains, bases = comparisons.designs[:, live], gains[live], bases[live]
-    # Each side's part of the rate, for each unit of its noise.
-    weights = parts[:, live] / (rates[live] * comparisons.noise()[:, live] + 1e-300)
-    planned = counts + least
-    most = np.maximum(counts + np.maximum(growth * counts, 1), planned)
-    left = size - least.sum()
-    if len(live) > _MANY:  # so many rivals must not wait for a new leader to catch up
-        front = np.flatnonzero(np.bincount(designs[0]) > _MANY)
-        most[front] = np.maximum(
-            most[front], counts[front] + _LEADERS_PART * left / max(len(front), 1)
-        )
-    for slices in range(_SLICES, 0, -1):
-        noise, sizes = comparisons.noise(planned)[:, live] * weights, planned[designs]
-        shrunk = noise[0] + noise[1] + 1e-300
-        split, grown = noise / shrunk, gains / shrunk
-        speeds = split / sizes
-        scores = bases + grown + revisit * np.log(sizes.min(axis=0))
-        slopes = (grown + 1e-6) * (split * speeds).sum(axis=0) + revisit * speeds.max(axis=0)
-        room = np.where(split[0] > split[1], *(most - planned)[designs]) / (
-            split.max(axis=0) + 1e-9
-        )
-        given = _fill(scores, slopes + 1e-100, room, left / slices, enough)
-        added = np.bincount(designs.ravel(), (split * given).ravel(), len(counts))
-        planned = np.minimum(planned + added, most)
-        left = size - (planned - counts).sum()
-    return np.asarray(planned - counts)
-
-
-def _in_lumps(added: Floats, counts: Floats) -> Floats:
-    """Of very many designs, the neediest get a worthwhile step, and the others wait their turn."""
-    if len(some := np.flatnonzero(added)) <= _MANY:
-        return added
-    some = some[np.argsort(-added[some] / counts[some], kind="stable")]
-    steps = np.maximum(added[some], _LUMP * counts[some])
-    lumps = np.zeros(len(added))
-    lumps[some] = np.clip(added.sum() - (steps.cumsum() - steps), 0, steps)
-    return lumps
-
-
-def _fill(scores: Floats, slopes: Floats, room: Floats, amount: float, enough: float) -> Floats:
-    """Share ``amount`` so that the lowest scores rise to one level, each within its ``room``."""
-    scores = scores - (lowest := scores.min())
-    levels = np.concatenate([scores, scores + slopes * room])
-    order, widths = levels.argsort(), 1 / slopes
-    levels = levels[order]
-    flows = np.maximum(np.concatenate([widths, -widths])[order].cumsum(), 0)
-    filled = np.zeros(len(levels))
-    np.cumsum(flows[:-1] * (levels[1:] - levels[:-1]), out=filled[1:])
-    level = min(float(np.interp(amount, filled, levels)), enough - lowest)
-    return np.asarray(np.minimum(np.maximum(level - scores, 0) * widths, room))
+    # Widen each gap of the objective by a part of the closest one's final standard error.
+    gains, noise = rates.copy(), comparisons.noise().sum(axis=0)
+    rivals = np.flatnonzero((comparisons.fields == 0) & (noise > 0))
+    if len(rivals):
+        closest = rivals[rates[rivals].argmin()]
+        final_noise = noise[closest] * spent
+        widening = _UNRESOLVED * np.sqrt(np.minimum(final_noise / 2 / noise[rivals], 1))
+        gains[rivals] = (np.sqrt(rates[rivals]) + widening) ** 2
+    return Scores(np.zeros(len(rates)), gains, revisit, enough=np.inf, most_growth=_MOST_GROWTH)

@@ -57,7 +57,9 @@ def assessed(
     """An assessment in both forms, from each comparison's evidence and need."""
     both = np.array([evidence, needed])
     by_design = comparisons.by_design(both, needed - evidence)
-    by_design[:, np.isnan(by_design[1])] = [[np.inf], [needed.min()]]
+    never_rivals = np.isnan(by_design[1])
+    by_design[0, never_rivals] = np.inf
+    by_design[1, never_rivals] = needed.min()
     return Assessment(
         progress, evidence=by_design[0], needed=by_design[1], by_comparison=both, **rest
     )
@@ -67,9 +69,10 @@ def assessed(
 class StoppingRule(Protocol):
     """Decides after each round whether to stop.
 
-    A rule may also have a ``name``, which becomes ``Result.stopped_by``; ``bounds``, outside
-    which an output is an error; and ``forecast(estimates, assessment)``, the replications of each
-    design that it still needs. It must keep no state, so that a run can be resumed.
+    Only ``assess`` is required. A rule may also have a ``name``, which becomes
+    ``Result.stopped_by``; ``bounds``, outside which an output is an error; and
+    ``forecast(estimates, assessment)``, the replications of each design that it still needs. It
+    must keep no state, so that a run can be resumed.
     """
 
     def assess(self, estimates: Estimates) -> Assessment: ...

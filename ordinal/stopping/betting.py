@@ -1,4 +1,7 @@
-"""The indifference-zone rule for bounded outputs. docs/method.md has the proof."""
+"""The indifference-zone rule for bounded outputs: testing by betting, with Ville's inequality.
+
+docs/method.md has the proof. Outputs and delta are scaled here so that outputs lie in [0, 1].
+"""
 
 import math
 
@@ -9,23 +12,29 @@ from ordinal.estimates.comparisons import Comparisons
 from ordinal.estimates.snapshot import Estimates
 from ordinal.stopping.base import Assessment, assessed
 
-_NODES = 16
-_AT_ONCE = 2048
+_BINS = 16  # between a sample's extremes, so that a bet's cost does not grow with the sample
+_AT_ONCE = 2048  # comparisons, which bounds the memory used
+_LARGEST_STAKE = 0.95  # below 1, so that no output can take all the wealth
 _MOST_GROWTH = 0.3  # of a paired comparison's shared replications in one round
-_FAR = 1e6  # so many times the sample shows the rate at which wealth grows
+_MANY_COPIES = 1e6  # of the sample, which show the rate at which wealth grows in the long run
+_EXTRA_BISECTIONS = 5  # beyond one for each stake, which leaves a bracket of delta / 100 or less
+_MOST_BISECTIONS = 48  # floats can resolve no more
+_TINY_EVIDENCE, _TINY_RATE = 1e-9, 1e-18  # keep a divisor above 0
 
 
 def assess(
     estimates: Estimates, delta: float, alpha: float, bounds: tuple[float, float]
 ) -> Assessment:
     comparisons = estimates.comparisons(delta)
-    evidence = _wealth(estimates, delta, bounds, np.arange(len(comparisons)), 1)
-    threshold, request = math.log(len(comparisons) / alpha), None
-    if comparisons.paired.any() and (short := evidence < threshold).any():
+    evidence = _evidence(estimates, delta, bounds, np.arange(len(comparisons)), copies=1)
+    threshold = math.log(len(comparisons) / alpha)
+    short = evidence < threshold
+    request = None
+    if comparisons.paired.any() and short.any():
         # Only shared replications count here, which no policy could know.
         shared = comparisons.counts[:, short].min(axis=0)
-        growths = np.minimum(threshold / np.maximum(evidence[short], 1e-9), 1 + _MOST_GROWTH)
-        targets = np.ceil(shared * growths)
+        growths = threshold / np.maximum(evidence[short], _TINY_EVIDENCE)
+        targets = np.ceil(shared * np.minimum(growths, 1 + _MOST_GROWTH))
         request = _up_to(estimates.counts, comparisons.designs[:, short], targets).astype(np.int64)
     return assessed(
         max(0.0, evidence.min() / threshold),
@@ -39,22 +48,27 @@ def assess(
     )
 
 
-def forecast(estimates: Estimates, found: Assessment, bounds: tuple[float, float]) -> Floats:
+def forecast(estimates: Estimates, assessment: Assessment, bounds: tuple[float, float]) -> Floats:
     """Enough for each wealth to reach its threshold, at the rate at which it now grows."""
-    assert found.delta is not None and found.by_comparison is not None
-    comparisons, (evidence, needed) = estimates.comparisons(found.delta), found.by_comparison
+    delta = assessment.delta
+    assert delta is not None and assessment.by_comparison is not None
+    comparisons = estimates.comparisons(delta)
+    evidence, needed = assessment.by_comparison
     short = np.flatnonzero(evidence < needed)
-    rates = np.maximum(_wealth(estimates, found.delta, bounds, short, _FAR) / _FAR, 1e-18)
-    # The mixture over stakes starts each bet this far behind the best single stake.
-    counts, bets = comparisons.counts[:, short], 2
+    rates = _evidence(estimates, delta, bounds, short, _MANY_COPIES) / _MANY_COPIES
+    rates = np.maximum(rates, _TINY_RATE)
     if comparisons.paired.any():
-        counts, bets = counts.min(axis=0), 1
-    handicap = bets * math.log(len(_stakes(found.delta / (bounds[1] - bounds[0]))) / 2)
+        counts, bets = comparisons.counts[:, short].min(axis=0), 1
+    else:
+        counts, bets = comparisons.counts[:, short], 2
+    # The mixture over stakes starts each bet this far behind the best single stake.
+    handicap = bets * math.log(len(_stakes(delta / (bounds[1] - bounds[0]))) / 2)
     lacking = needed[short] - np.minimum(evidence[short], rates - handicap)
     return _up_to(estimates.counts, comparisons.designs[:, short], counts * (1 + lacking / rates))
 
 
 def _up_to(counts: Ints, designs: Ints, targets: Floats) -> Floats:
+    """What each design lacks of the largest of its targets."""
     wanted = counts.astype(float)
     np.maximum.at(wanted, designs, np.broadcast_to(targets, designs.shape))
     return np.asarray(wanted - counts)
@@ -62,50 +76,56 @@ def _up_to(counts: Ints, designs: Ints, targets: Floats) -> Floats:
 
 def _stakes(margin: float) -> Floats:
     """The stake of 0 keeps a side with few outputs from sinking the other side's wealth."""
-    return np.append(0.95 / 2.0 ** np.arange(math.ceil(math.log2(2 / margin)) + 1), 0)
+    halvings = np.arange(math.ceil(math.log2(2 / margin)) + 1)
+    return np.append(_LARGEST_STAKE / 2.0**halvings, 0)
 
 
-def _wealth(
-    estimates: Estimates, delta: float, bounds: tuple[float, float], columns: Ints, times: float
+def _evidence(
+    estimates: Estimates, delta: float, bounds: tuple[float, float], columns: Ints, copies: float
 ) -> Floats:
-    """The log-wealth of some comparisons, were each output seen so many ``times``."""
-    comparisons, width = estimates.comparisons(delta), bounds[1] - bounds[0]
-    scale, margin = np.array([[1], [times]]), delta / width
+    """The log-wealth of some comparisons, were there so many ``copies`` of each output."""
+    comparisons = estimates.comparisons(delta)
+    width = bounds[1] - bounds[0]
+    margin = delta / width
     pieces = np.array_split(columns, 1 + len(columns) // _AT_ONCE)
     if comparisons.paired.any():
         return np.concatenate(
-            [_paired(comparisons, piece, width, margin, scale) for piece in pieces]
+            [_paired_wealth(comparisons, piece, width, margin, copies) for piece in pieces]
         )
     low = -bounds[1] if estimates.maximize else bounds[0]
-    spread = np.zeros((len(estimates.counts), 2, _NODES + 1))
+    binned = np.zeros((len(estimates.counts), 2, _BINS + 1))
     for design in np.unique(comparisons.designs[:, columns]).tolist():
-        spread[design] = _spread((estimates.samples(design) - low) / width) * scale
-    spread = spread[:, :, spread[:, 1].any(axis=0)]
-    sides = (spread[comparisons.designs[:, piece]] for piece in pieces)
-    return np.concatenate([_least_wealth(ours, theirs, margin) for ours, theirs in sides])
+        binned[design] = _binned((estimates.samples(design) - low) / width, copies)
+    used_nodes = binned[:, 1].any(axis=0)
+    binned = binned[:, :, used_nodes]
+    sides = (binned[comparisons.designs[:, piece]] for piece in pieces)
+    return np.concatenate([_least_wealth(fronts, rivals, margin) for fronts, rivals in sides])
 
 
-def _paired(
-    comparisons: Comparisons, columns: Ints, width: float, margin: float, scale: Floats
+def _paired_wealth(
+    comparisons: Comparisons, columns: Ints, width: float, margin: float, copies: float
 ) -> Floats:
     """Bet that the differences, moved into [0, 1], are above those of a rival ``margin`` ahead."""
     moved = ((1 + comparisons.differences(column) / width) / 2 for column in columns.tolist())
-    spread = np.array([_spread(values) * scale for values in moved])
+    binned = np.array([_binned(values, copies) for values in moved])
     means = np.full(len(columns), (1 - margin) / 2)
-    return _log_wealth(spread[:, 0], spread[:, 1], means, _stakes(margin))[0]
+    wealth, _ = _log_wealth(binned[:, 0], binned[:, 1], means, _stakes(margin))
+    return wealth
 
 
-def _spread(values: Floats) -> Floats:
-    """Share each output between the two nodes around it: row 0 the nodes, row 1 their weights.
+def _binned(values: Floats, copies: float) -> Floats:
+    """Linear binning: row 0 has the nodes, and row 1 their weights.
 
-    A bet's log-return is concave in the output, so this can only understate the wealth.
+    Each output is shared between the two nodes around it. A bet's log-return is concave in the
+    output, so this can only understate the wealth.
     """
     low, high = (values.min(), values.max()) if len(values) else (0, 1)
-    place = (values - low) / ((high - low) or 1) * _NODES
-    below = np.minimum(place.astype(np.intp), _NODES - 1)
-    weights = np.bincount(below, below + 1 - place, _NODES + 1)
-    weights += np.bincount(below + 1, place - below, _NODES + 1)
-    return np.array([low + (high - low) * np.arange(_NODES + 1) / _NODES, weights])
+    position = (values - low) / ((high - low) or 1) * _BINS
+    below = np.minimum(position.astype(np.intp), _BINS - 1)
+    weights = np.bincount(below, below + 1 - position, _BINS + 1)
+    weights += np.bincount(below + 1, position - below, _BINS + 1)
+    nodes = low + (high - low) * np.arange(_BINS + 1) / _BINS
+    return np.array([nodes, weights * copies])
 
 
 def _log_wealth(
@@ -114,12 +134,13 @@ def _log_wealth(
     """Log of the mean over stakes f of Π(1 − f + f X / m), and its slope in m, for each row."""
     returns = stakes[:, None, None] * (nodes / means[:, None])
     factors = returns + (1 - stakes)[:, None, None]
-    each = (weights * np.log(factors)).sum(axis=2)
+    by_stake = (weights * np.log(factors)).sum(axis=2)
     slopes = (weights * returns / factors).sum(axis=2) / -means
-    top = each.max(axis=0)
-    parts = np.exp(each - top)
-    total = parts.sum(axis=0)
-    return top + np.log(total / len(stakes)), (parts * slopes).sum(axis=0) / total
+    # Log-sum-exp over the stakes, whose terms also weight the slopes.
+    largest = by_stake.max(axis=0)
+    terms = np.exp(by_stake - largest)
+    total = terms.sum(axis=0)
+    return largest + np.log(total / len(stakes)), (terms * slopes).sum(axis=0) / total
 
 
 def _least_wealth(leader: Floats, rivals: Floats, margin: float) -> Floats:
@@ -129,16 +150,21 @@ def _least_wealth(leader: Floats, rivals: Floats, margin: float) -> Floats:
     part rises and the rival's falls, so each is taken at its lower end of the bracket.
     """
     stakes = _stakes(margin)
-    both = np.concatenate([np.stack([1 - leader[:, 0], leader[:, 1]], axis=1), rivals])
+    # A bet that the leader's mean is low is a bet that the mean of 1 − X is high.
+    mirrored = np.stack([1 - leader[:, 0], leader[:, 1]], axis=1)
+    both = np.concatenate([mirrored, rivals])
 
-    def wealth(for_leader: Floats, for_rival: Floats) -> Floats:
+    def bets(for_leader: Floats, for_rival: Floats) -> tuple[Floats, Floats]:
+        """Log-wealths and slopes, a row for each side, each at its value of the rival's mean."""
         means = np.concatenate([1 - margin - for_leader, for_rival])
-        return np.reshape(_log_wealth(both[:, 0], both[:, 1], means, stakes), (2, 2, -1))
+        wealths, slopes = _log_wealth(both[:, 0], both[:, 1], means, stakes)
+        return wealths.reshape(2, -1), slopes.reshape(2, -1)
 
     low, high = np.zeros(len(rivals)), np.full(len(rivals), 1 - margin)
-    for _ in range(min(len(stakes) + 5, 48)):
+    for _ in range(min(len(stakes) + _EXTRA_BISECTIONS, _MOST_BISECTIONS)):
         middle = (low + high) / 2
-        slopes = wealth(middle, middle)[1]
+        _, slopes = bets(middle, middle)
         rising = slopes[1] > slopes[0]
         low, high = np.where(rising, low, middle), np.where(rising, middle, high)
-    return np.asarray(wealth(low, high)[0].sum(axis=0))
+    wealths, _ = bets(low, high)
+    return np.asarray(wealths.sum(axis=0))

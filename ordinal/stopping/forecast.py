@@ -7,6 +7,7 @@ from ordinal.estimates.snapshot import Estimates
 from ordinal.stopping.base import Assessment, StoppingRule
 
 MOST = 1e18  # replications in all: the most that a count can hold
+_USUAL_CHARGES = 3  # about what a rule takes off the evidence, for repeated looks and the like
 
 
 def wanted(rule: StoppingRule | None, estimates: Estimates, found: Assessment) -> Ints | None:
@@ -24,12 +25,15 @@ def extrapolate(estimates: Estimates, assessment: Assessment) -> Floats | None:
     if assessment.request is not None:
         return np.asarray(assessment.request, dtype=float)
     comparisons = estimates.comparisons(assessment.delta or 0)
-    if (judged := assessment.of(comparisons)) is None:
+    judged = assessment.of(comparisons)
+    if judged is None:
         return None
     evidence, needed = judged
-    variance, short = comparisons.noise().sum(axis=0), evidence < needed
+    variance = comparisons.noise().sum(axis=0)
     with np.errstate(all="ignore"):
-        # What the counts have bought, before the rule's charges.
-        earned = np.fmin(np.maximum(evidence, 0) + 3, comparisons.gaps**2 / variance / 2)
-        parts = np.where(short, earned / (earned + needed - evidence), 1).clip(1 / MOST, 1)
-    return comparisons.cheapest(parts, estimates.counts) - estimates.counts
+        # Only the evidence before the rule's charges grows with the counts.
+        normal_rate = comparisons.gaps**2 / variance / 2
+        earned = np.fmin(np.maximum(evidence, 0) + _USUAL_CHARGES, normal_rate)
+        variance_cuts = np.where(evidence < needed, earned / (earned + needed - evidence), 1)
+    targets = comparisons.cheapest(variance_cuts.clip(1 / MOST, 1), estimates.counts)
+    return targets - estimates.counts

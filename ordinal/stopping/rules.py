@@ -91,9 +91,11 @@ class FixedSample(Promise):
     bounds: tuple[float, float] = attrs.field(default=(0, 1), validator=_INTERVAL)
 
     def assess(self, estimates: Estimates) -> Assessment:
-        counts, margin = estimates.counts, self.delta / (self.bounds[1] - self.bounds[0])
+        counts = estimates.counts
+        margin = self.delta / (self.bounds[1] - self.bounds[0])
         each = math.ceil(required_samples(len(counts), margin, self.alpha) / len(counts))
-        each = max(min(each, int(MOST / len(counts))), int(counts.max()))
+        each = min(each, int(MOST / len(counts)))
+        each = max(each, int(counts.max()))  # the proof needs equal counts
         return Assessment(
             counts.min() / each,
             guarantee="proved",
