@@ -10,6 +10,7 @@ from benchmarks.problems import HIDDEN_GAIN, HOSTILE, REFERENCE
 from ordinal import IndifferenceZone, LargeDeviations
 
 POLICY, RULE = "ordinal.policies.large_deviations", "ordinal.stopping.calibrated"
+REVISITS = "_REVISIT_AT_END", "_REVISIT_AT_START", "_REVISIT_PER_LOG_RIVALS"
 
 
 @attrs.frozen
@@ -41,7 +42,7 @@ def policy(plan: Plan) -> None:
         "default": LargeDeviations(),
         "no smoothing": LargeDeviations(smoothing=False),
         "no top-up": LargeDeviations(top_up=False),
-        "no log n term": PatchedPolicy(LargeDeviations(), POLICY, {"_REVISIT": (0, 0, 0)}),
+        "no log n term": PatchedPolicy(LargeDeviations(), POLICY, dict.fromkeys(REVISITS, 0)),
         "no first stage": PatchedPolicy(LargeDeviations(), POLICY, {"_FIRST_STAGE": 0}),
         "no floor": LargeDeviations(floor=0),
         "normal log-MGFs": LargeDeviations(empirical=False),
@@ -73,3 +74,6 @@ def rule(plan: Plan) -> None:
         methods = dict(zip(labels, variants, strict=True))
         found = plan.compare(name, problem, methods, 400, delta=problem.delta)
         row(name, *(f"{percent(x)} / {x.replications:,.0f}" for x in found.methods.values()))
+
+
+SECTIONS = {"policy-ablation": policy, "rule-ablation": rule}

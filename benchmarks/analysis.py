@@ -126,3 +126,6 @@ def loop(plan: Plan) -> None:
             f"{totals.mean():,.0f}",
             f"{totals.mean() / np.mean(automatic):.2f}",
         )
+
+
+SECTIONS = {"analysis": loop}

@@ -65,3 +65,6 @@ def budget(plan: Plan) -> None:
     for group, each in ratios.items():
         even, *rivals = map(geometric_mean, zip(*each, strict=True))
         print(f"\nGeometric means, {group}: ÷ equal {even:.2f}, ÷ better peer {max(rivals):.2f}.")
+
+
+SECTIONS = {"goals": certifying, "goals-budget": budget}

@@ -136,3 +136,6 @@ def differences(plan: Plan) -> None:
         found = [_each_run(plan, name, problem, partial(_covered, **each), 250) for each in endings]
         pairs = zip(*(np.nanmean(each, axis=1) for each in found), strict=True)
         row(name, found[0].shape[1], *(f"{a:.1%} / {b:.1%}" for a, b in pairs))
+
+
+SECTIONS = {"tails": tails, "coverage": coverage, "differences": differences}

@@ -59,3 +59,6 @@ def budget(plan: Plan) -> None:
             errors = percent(peer), percent(ours), f"{ratios[-1]:.2f}"
             row(name, f"{problem.budget:,}", f"{ours.runs:,}", *errors)
     print(f"\nGeometric mean of the ratio: {geometric_mean(ratios):.3f}.")
+
+
+SECTIONS = {"paired": certifying, "paired-edges": edges, "paired-budget": budget}

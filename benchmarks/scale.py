@@ -153,3 +153,11 @@ def million(plan: Plan) -> None:
     row("time, and the driver's own", f"{taken:,.0f} s, {own:,.0f} s")
     row("peak memory: driver, and workers", f"{driver / 2**20:.2f} GiB, {others / 2**20:.2f} GiB")
     row("checkpoint", f"{size / 1e6:,.0f} MB")
+
+
+SECTIONS = {
+    "many-designs": cheap,
+    "flow-line": certifying,
+    "flow-line-budget": halving,
+    "million": million,
+}

@@ -107,3 +107,14 @@ def proved(plan: Plan) -> None:
         fixed = ordinal.required_samples(len(problem.means), problem.delta, rule.alpha)
         costs = f"{found.replications:,.0f}", f"{fixed:,}", f"{found.replications / fixed:.3f}"
         row(name, f"{found.runs:,}", percent(found, interval=True), *costs)
+
+
+SECTIONS = {
+    "budget": budget,
+    "new-budget": new_budget,
+    "sim-tools": outside,
+    "stopping": stopping,
+    "levels": levels,
+    "new-stopping": new_stopping,
+    "proved": proved,
+}

@@ -118,3 +118,6 @@ def driver(plan: Plan) -> None:
     _compared(f"normal_spaced, budget {10 * budget:,}", ours, f"budget {budget:,}", theirs)
     (seeding,) = seconds(lambda: [seeds.seed_globals(1, 0, k) for k in range(1000)], repeats=9)
     print(f"\nSeeding the global generators takes {1000 * seeding:.0f} µs a replication.")
+
+
+SECTIONS = {"solver": solver, "driver": driver}

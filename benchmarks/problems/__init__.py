@@ -1,6 +1,6 @@
 """Selection problems with known means."""
 
-from benchmarks.problems import flow_line, goals, paired
+from benchmarks.problems import easy, flow_line, goals, paired, rare_events
 from benchmarks.problems.families import jackpot, lognormal, pareto, student, zero_inflated
 from benchmarks.problems.new import NEW
 from benchmarks.problems.problem import Limit, Problem
@@ -14,12 +14,14 @@ __all__ = [
     "REFERENCE",
     "Limit",
     "Problem",
+    "easy",
     "flow_line",
     "goals",
     "jackpot",
     "lognormal",
     "paired",
     "pareto",
+    "rare_events",
     "student",
     "zero_inflated",
 ]
