@@ -1,81 +1,111 @@
-"""Lets results that were pickled before the modules moved be opened. Importing this does so."""
+"""Opens the results of releases 0.1 and 0.2, which were pickled attribute by attribute.
 
-import sys
-import types
+The attributes are turned into version 1 of the plain data in `pickles`, and restored from that.
+"""
+
 from typing import Any
 
+import attrs
 import numpy as np
 
+from ordinal._types import Floats
 from ordinal.loop.diagnostic import Diagnostic
-from ordinal.loop.history import Row, Solution
-from ordinal.loop.ledger import Batch, Span
-from ordinal.loop.settings import Settings
-from ordinal.results.findings import Failure
+from ordinal.results import pickles
+from ordinal.results.pickles import Attributes, Data
 from ordinal.results.result import Result
 from ordinal.results.trajectory import Trajectory
 
-
-def _as_trajectory(state: dict[str, Any]) -> Trajectory:
-    names, everyone = state["names"], np.arange(len(state["names"]))
-    keys = ("counts", "leaders", "statistics", "means", "allocations", "rates")
-    rows = tuple(
-        Row(len(names), everyone, n, n, leader, statistic, np.array([leader]), Solution(*solved))
-        for n, leader, statistic, *solved in zip(*(state[key] for key in keys), strict=True)
-    )
-    return Trajectory(names, rows, Settings.asking(names=names), 0, ())
+_VERSION = 1  # of the data made here
 
 
-def _as_result(state: dict[str, Any]) -> Result:
-    names, best, maximize = state["names"], state["best"], state["maximize"]
-    samples, metrics, batches = state.pop("samples"), state.pop("metrics"), []
-    errors: dict[Any, dict[int, str]] = {name: {} for name in names}
-    for failure in state["failures"]:
+def upgrade(blank: Any, attributes: Attributes) -> None:
+    """Fill the empty object that pickle has made."""
+    if isinstance(blank, Result):
+        restored = pickles.restore("result", _VERSION, _result_data(attributes))
+    elif isinstance(blank, Trajectory):
+        restored = pickles.restore("trajectory", _VERSION, _trajectory_data(attributes))
+    else:
+        restored = pickles.restore("outputs", _VERSION, pickles.outputs_data(attributes))
+    for name, value in attrs.asdict(restored, recurse=False).items():
+        object.__setattr__(blank, name, value)
+
+
+def _result_data(result: Attributes) -> Data:
+    diagnostics = [Diagnostic("note", text) for text in result["notes"]]  # they had no codes
+    if "_question" in result:  # release 0.2
+        return pickles.result_data({**result, "diagnostics": diagnostics})
+    return _first_result_data(result) | {"diagnostics": diagnostics}
+
+
+def _trajectory_data(trajectory: Attributes) -> Data:
+    if "_question" in trajectory:  # release 0.2
+        return pickles.trajectory_data(trajectory)
+    return _first_trajectory_data(trajectory)
+
+
+def _first_question(names: tuple[Any, ...], maximize: bool) -> Data:
+    """Release 0.1 chose the one best of unpaired designs."""
+    return {
+        "names": list(names),
+        "metric": None,
+        "maximize": maximize,
+        "paired": False,
+        "top": 1,
+        "baseline": None,
+        "constraints": [],
+    }
+
+
+def _first_trajectory_data(trajectory: Attributes) -> Data:
+    """Release 0.1 kept whole arrays, with a row for each round."""
+    names = trajectory["names"]
+    everyone = np.arange(len(names))
+    rounds = []
+    for number, leader in enumerate(trajectory["leaders"]):
+        counts = trajectory["counts"][number]
+        statistic = trajectory["statistics"][number]
+        solution = tuple(trajectory[key][number] for key in ("means", "allocations", "rates"))
+        selected = np.array([leader])
+        rounds.append((len(names), everyone, counts, counts, leader, statistic, selected, solution))
+    # Every round has its solution, so nothing is worked out from the outputs, the sign or the seed.
+    return {"question": _first_question(names, False), "batches": [], "rounds": rounds, "seed": 0}
+
+
+def _first_result_data(result: Attributes) -> Data:
+    names, best = result["names"], result["best"]
+    signed_means = -result["means"] if result["maximize"] else result["means"]
+    loses_ties = np.array([name != best for name in names])
+    history = pickles.trajectory_data(attrs.asdict(result["trajectory"], recurse=False))
+    unchanged = ("counts", "means", "intervals", "contenders", "seed", "stopped_by", "certified")
+    return {
+        **{key: result[key] for key in (*unchanged, "guarantee", "delta", "alpha")},
+        **dict.fromkeys(("gains", "pairing_gain", "wanted", "bounds")),
+        "question": _first_question(names, result["maximize"]),
+        "batches": _first_batches(result),
+        "rounds": history["rounds"],
+        "ranking": np.lexsort((loses_ties, signed_means)),
+        "selected": [best] if result["counts"].any() else [],
+        "limits": [],
+        "failures": [(each.design, each.replication, each.message) for each in result["failures"]],
+        "remaining": result["_remaining"],
+        "blocks": np.array(result["_blocks"], dtype=np.int64).reshape(-1, 3),
+    }
+
+
+def _first_batches(result: Attributes) -> list[tuple[Any, ...]]:
+    errors: dict[Any, dict[int, str]] = {name: {} for name in result["names"]}
+    for failure in result["failures"]:
         errors[failure.design][failure.replication] = failure.message
-    for design, name in enumerate(names):
-        failed = np.array(sorted(errors[name]), dtype=np.intp)
-        places = np.minimum(failed - np.arange(len(failed)), len(samples[name]))
-        values, *others = (
-            np.insert(x, places, np.nan) for x in (samples[name], *metrics[name].values())
-        )
-        extras = dict(zip(metrics[name], others, strict=True))
-        batches.append(Batch(design, 0, values, extras, errors[name]))
-    state["_blocks"] = np.array(state["_blocks"], dtype=np.int64).reshape(-1, 3)
-    state["diagnostics"] = tuple(Diagnostic("note", text) for text in state.pop("notes"))
-    behind = np.array([name != best for name in names])
-    return Result(
-        **{key.lstrip("_"): value for key, value in state.items()},
-        ranking=np.lexsort((behind, state["means"] * (-1 if maximize else 1))),
-        selected=(best,) if state["counts"].any() else (),
-        top=1,
-        metric=None,
-        limits=(),
-        baseline=None,
-        gains=None,
-        paired=False,
-        pairing_gain=None,
-        batches=tuple(batches),
-        question=Settings.asking(names=names, maximize=maximize),
-        bounds=None,
-        wanted=None,
-    )
+    batches = []
+    for name, failed in errors.items():
+        values = _with_failures(result["samples"][name], sorted(failed))
+        fields = result["metrics"][name].items()
+        extras = {key: _with_failures(column, sorted(failed)) for key, column in fields}
+        batches.append((values, extras, failed))
+    return batches
 
 
-def _stand_in(kind: type, rebuild: Any) -> type:
-    """A class whose instances turn into ``kind`` when pickle gives them their state."""
-
-    def become(self: Any, state: dict[str, Any]) -> None:
-        new = rebuild(state)
-        object.__setattr__(self, "__class__", kind)
-        self.__setstate__(new.__getstate__())
-
-    return type(kind.__name__, (kind,), {"__slots__": (), "__setstate__": become})
-
-
-def _provide(module: str, **members: type) -> None:
-    sys.modules[module] = types.ModuleType(module)
-    vars(sys.modules[module]).update(members)
-
-
-_provide("ordinal.result", Result=_stand_in(Result, _as_result), Failure=Failure)
-_provide("ordinal.trajectory", Trajectory=_stand_in(Trajectory, _as_trajectory))
-_provide("ordinal.outputs", Span=Span)
+def _with_failures(successes: Floats, failed: list[int]) -> Floats:
+    """Release 0.1 kept only the successes. This puts a NaN at each failed replication's number."""
+    successes_before = np.array(failed, dtype=np.intp) - np.arange(len(failed))
+    return np.insert(successes, np.minimum(successes_before, len(successes)), np.nan)

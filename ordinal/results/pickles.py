@@ -1,0 +1,223 @@
+"""Pickles results as versioned plain data: built-in types, NumPy arrays and the designs' names.
+
+A pickle names one thing in this package, `restore`, which must keep its place and its arguments.
+To change the data, raise `VERSION` and have `restore` bring older data up to it.
+docs/checkpoint-format.md lists the keys.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import attrs
+
+from ordinal._types import Name
+from ordinal.estimates.limits import AtLeast, AtMost
+from ordinal.loop.diagnostic import Diagnostic
+from ordinal.loop.history import Row, Solution
+from ordinal.loop.ledger import NOTHING, Batch
+from ordinal.loop.names import GridName
+from ordinal.loop.question import Question
+from ordinal.results.findings import Failure, Limited
+from ordinal.results.outputs import Outputs
+from ordinal.results.result import Result
+from ordinal.results.trajectory import Trajectory, read_only
+
+VERSION = 1
+
+Data: TypeAlias = dict[str, Any]
+Attributes: TypeAlias = Mapping[str, Any]  # of an object, the private ones included
+
+_LIMITS = {"at most": AtMost, "at least": AtLeast}
+# The fields of a result that are plain as they are.
+_PLAIN = (
+    *("counts", "means", "intervals", "ranking", "pairing_gain", "seed"),
+    *("stopped_by", "certified", "guarantee", "delta", "alpha"),
+)
+_PRIVATE = ("remaining", "wanted", "bounds", "blocks")
+
+
+def reduced(instance: Any) -> tuple[Any, ...]:
+    """What ``__reduce__`` returns."""
+    attributes = attrs.asdict(instance, recurse=False)
+    if isinstance(instance, Result):
+        return restore, ("result", VERSION, result_data(attributes))
+    if isinstance(instance, Trajectory):
+        return restore, ("trajectory", VERSION, trajectory_data(attributes))
+    return restore, ("outputs", VERSION, outputs_data(attributes))
+
+
+def restore(kind: str, version: int, data: Data) -> Any:
+    """The result, trajectory or outputs that were pickled as ``data``."""
+    if version > VERSION:
+        raise ValueError(
+            f"This pickled {kind} has the newer format version {version}, and this ordinal reads "
+            f"up to {VERSION}. Upgrade ordinal-optimization."
+        )
+    builders = {"result": _result, "trajectory": _trajectory, "outputs": _outputs}
+    return builders[kind](data)
+
+
+def result_data(result: Attributes) -> Data:
+    history = attrs.asdict(result["trajectory"], recurse=False)
+    return {
+        **{key: result[key] for key in _PLAIN},
+        **{key: result[f"_{key}"] for key in _PRIVATE},
+        "question": _question_data(result["_question"]),
+        "batches": _batches_data(result["_batches"]),
+        "rounds": [_row_data(row) for row in history["_rows"]],
+        "selected": _names_data(result["selected"]),
+        "contenders": _names_data(result["contenders"]),
+        "gains": result["gains"],
+        "limits": [(each.means, each.intervals, each.within) for each in result["limits"]],
+        "failures": [
+            (_name_data(each.design), each.replication, each.message) for each in result["failures"]
+        ],
+        "diagnostics": [tuple(each) for each in result["diagnostics"]],
+    }
+
+
+def _result(data: Data) -> Result:
+    question = _question(data["question"])
+    batches = _batches(data["batches"])
+    rows = tuple(_row(*row) for row in data["rounds"])
+    selected = _names(data["selected"])
+    return Result(
+        **{key: data[key] for key in (*_PLAIN, *_PRIVATE)},
+        question=question,
+        names=question.names,
+        maximize=question.maximize,
+        paired=question.paired,
+        top=question.top,
+        baseline=question.baseline,
+        metric=question.objective,
+        batches=batches,
+        trajectory=Trajectory(question.names, rows, question, data["seed"], batches),
+        selected=selected,
+        best=selected[0] if selected else None,
+        contenders=_names(data["contenders"]),
+        gains=None if data["gains"] is None else read_only(data["gains"]),
+        limits=_limited(question, data["limits"]),
+        failures=tuple(Failure(_name(design), *rest) for design, *rest in data["failures"]),
+        diagnostics=tuple(map(Diagnostic._make, data["diagnostics"])),
+    )
+
+
+def _limited(question: Question, estimates: Iterable[tuple[Any, ...]]) -> tuple[Limited, ...]:
+    limits = zip(question.labels, question.constraints, estimates, strict=True)
+    return tuple(
+        Limited(
+            field=label,
+            kind=limit.words,
+            limit=limit.limit,
+            tolerance=limit.tolerance,
+            means=means,
+            intervals=intervals,
+            within=within,
+        )
+        for label, limit, (means, intervals, within) in limits
+    )
+
+
+def trajectory_data(trajectory: Attributes) -> Data:
+    return {
+        "question": _question_data(trajectory["_question"]),
+        "batches": _batches_data(trajectory["_batches"]),
+        "rounds": [_row_data(row) for row in trajectory["_rows"]],
+        "seed": trajectory["_seed"],
+    }
+
+
+def _trajectory(data: Data) -> Trajectory:
+    question = _question(data["question"])
+    rows = tuple(_row(*row) for row in data["rounds"])
+    return Trajectory(question.names, rows, question, data["seed"], _batches(data["batches"]))
+
+
+def outputs_data(outputs: Attributes) -> Data:
+    return {
+        "names": _names_data(outputs["_names"]),
+        "batches": _batches_data(outputs["_batches"]),
+        "blocks": outputs["blocks"],
+    }
+
+
+def _outputs(data: Data) -> Outputs:
+    return Outputs(_names(data["names"]), _batches(data["batches"]), data["blocks"])
+
+
+def _question_data(question: Question) -> Data:
+    """A result's question has labels in place of the user's functions."""
+    return {
+        "names": _names_data(question.names),
+        "metric": question.metric,
+        "maximize": question.maximize,
+        "paired": question.paired,
+        "top": question.top,
+        "baseline": _name_data(question.baseline),
+        "constraints": [
+            (limit.words, limit.field, limit.limit, limit.tolerance)
+            for limit in question.constraints
+        ],
+    }
+
+
+def _question(data: Data) -> Question:
+    return Question(
+        names=_names(data["names"]),
+        metric=data["metric"],
+        maximize=data["maximize"],
+        paired=data["paired"],
+        top=data["top"],
+        baseline=_name(data["baseline"]),
+        constraints=[
+            _LIMITS[kind](field, limit, tolerance=tolerance)
+            for kind, field, limit, tolerance in data["constraints"]
+        ],
+    )
+
+
+def _batches_data(batches: Sequence[Batch]) -> list[tuple[Any, ...]]:
+    """A result has one batch for each design, which starts at replication 0."""
+    return [(batch.values, batch.extras or None, batch.errors or None) for batch in batches]
+
+
+def _batches(data: Iterable[tuple[Any, ...]]) -> tuple[Batch, ...]:
+    return tuple(
+        Batch(design, 0, values, extras or NOTHING, errors or NOTHING)
+        for design, (values, extras, errors) in enumerate(data)
+    )
+
+
+def _row_data(row: Row) -> tuple[Any, ...]:
+    solution = None if row.solution is None else tuple(row.solution)
+    changes = row.designs, row.attempts, row.counts
+    return row.size, *changes, row.leader, row.statistic, row.selected, solution
+
+
+def _row(*data: Any) -> Row:
+    *fields, solution = data
+    row = Row(*fields)
+    if solution is not None:
+        row.solution = Solution(*solution)
+    return row
+
+
+def _name_data(name: Name) -> Any:
+    """A grid's name becomes a dict, which no name can be."""
+    if isinstance(name, GridName):
+        return {"text": str(name), "grid": dict(name.items())}
+    return name
+
+
+def _name(data: Name | Data) -> Name:
+    if isinstance(data, dict):
+        return GridName(data["text"], tuple(data["grid"]), tuple(data["grid"].values()))
+    return data
+
+
+def _names_data(names: Iterable[Name]) -> list[Any]:
+    return [_name_data(name) for name in names]
+
+
+def _names(data: Iterable[Any]) -> tuple[Name, ...]:
+    return tuple(_name(each) for each in data)
