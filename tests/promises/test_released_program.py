@@ -182,6 +182,37 @@ def test_the_protocols(policy, rule):
     assert (result.best, result.stopped_by) == (2, rule.name)
 
 
+class RuleOfComparisons:
+    """Each comparison needs four standard errors."""
+
+    def assess(self, estimates):
+        comparisons = estimates.comparisons(delta=0.1)
+        assert isinstance(comparisons, ordinal.Comparisons)
+        shape = (2, len(comparisons.gaps))
+        for key in ("designs", "counts", "variances", "sample_variances", "skewness", "quiet"):
+            assert getattr(comparisons, key).shape == shape
+        for key in ("fields", "zones", "open", "chances", "paired", "binary"):
+            assert getattr(comparisons, key).shape == shape[1:]
+        assert comparisons.pooled_skewness.shape == comparisons.kurtosis.shape == shape
+        assert len(comparisons.pools[0].designs) > 1 and comparisons.pools[0].kurtosis > -3
+        assert len(comparisons.differences(column=0)) == comparisons.counts[:, 0].min()
+        assert (comparisons.rates(counts=None, smoothed=True, empirical=True) >= 0).all()
+        assert (estimates.budget, len(estimates.selected)) == (5000, 2)
+        evidence = comparisons.gaps**2 / comparisons.noise().sum(axis=0)
+        needed = np.full(len(evidence), 16.0)
+        promise = {"guarantee": "calibrated", "delta": 0.1, "alpha": 0.05}
+        both = np.array([evidence, needed])
+        found = ordinal.Assessment((evidence / needed).min(), by_comparison=both, **promise)
+        assert found.of(comparisons=comparisons) is found.by_comparison
+        return found
+
+
+def test_a_rule_that_reads_the_comparisons():
+    question = {"top": 2, "paired": True, "stop": RuleOfComparisons()}
+    result = ordinal.select_best(NORMALS, budget=5000, rng=1, **question)
+    assert (result.selected, result.stopped_by, result.guarantee) == ((0, 1), "rule", "calibrated")
+
+
 def test_theory():
     members = [
         ordinal.Bernoulli(q=0.5),
@@ -209,7 +240,8 @@ def test_theory():
 def test_studies_and_plots():
     often = {"maximize": False, "runs": 3, "workers": None, "rng": 1}
     methods = {"a": ordinal.OCBA(), "b": {"initial": 3}, "c": lambda draw, designs: (0, 7)}
-    compared = studies.compare(NORMALS, methods, means=[0, 1, 3], budget=60, delta=1, **often)
+    problem = {"samplers": NORMALS, "means": [0, 1, 3], "delta": 1}
+    compared = studies.compare(methods=methods, budget=60, **problem, **often)
     one = compared["a"]
     assert (one.error, one.opportunity_cost, one.error_interval[0]) == (0, 0, 0)
     assert (one.replications, one.replications_se, one.runs, one.delta) == (60, 0, 3, 1)

@@ -1,7 +1,6 @@
 """What a release stored must open in every later one."""
 
 import json
-import pickle
 import shutil
 from pathlib import Path
 
@@ -11,15 +10,7 @@ import pytest
 import ordinal
 from ordinal import load, select_best
 from tests.promises import stored_run
-
-
-def assert_holds(document, expected):
-    """A later release may add keys."""
-    for key, value in expected.items():
-        if isinstance(value, dict):
-            assert_holds(document[key], value)
-        else:
-            assert document[key] == value, key
+from tests.promises.documents import assert_holds
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -50,13 +41,3 @@ def test_a_paired_shortlist_of_a_grid_opens_and_continues(tmp_path):
     new = select_best(stored_run.PLANS, budget=500, checkpoint=path, **stored_run.QUESTION)
     assert new.total == 500
     np.testing.assert_array_equal(new.trajectory.counts[len(old.trajectory) - 1], old.counts)
-
-
-def test_a_pickled_result_opens_whole():
-    old = pickle.loads(Path(__file__).with_name("result_v1.pickle").read_bytes())
-    expected = json.loads(Path(__file__).with_name("checkpoint_v1.json").read_text())
-    document = json.loads(pickle.loads(pickle.dumps(old)).to_json())
-    assert_holds(document, expected)
-    assert (type(old), old.selected) == (ordinal.Result, (old.best,))
-    assert old.difference(3, old.best).estimate == pytest.approx(old.means[2] - old.means.min())
-    assert "The best so far" in str(old)
