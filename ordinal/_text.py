@@ -8,6 +8,7 @@ from ordinal._types import Name
 
 _MOST_NAMED = 5
 _IN_A_SENTENCE = 120  # characters of a name
+_TYPOGRAPHIC = "\u00a0\u202f\u3000\u200c\u200d"  # spaces and joiners that ordinary writing needs
 
 
 def as_text(value: object, form: Callable[[object], str] = str) -> str:
@@ -19,23 +20,44 @@ def as_text(value: object, form: Callable[[object], str] = str) -> str:
         return form(value)
 
 
+def printable(text: str) -> str:
+    """With an escape sequence for each character that a terminal would act on or hide."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in _TYPOGRAPHIC else repr(c)[1:-1] for c in text)
+
+
 def one_line(value: object, width: int = 60) -> str:
     """Any name as printable text of at most ``width`` characters. A long one loses its middle."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in as_text(value))
+    text = printable(as_text(value))
     if len(text) <= width:
         return text
     tail = (width - 3) // 2
     return f"{text[: width - 3 - tail]}...{text[-tail:]}"
 
 
-def called(name: Name) -> str:
-    text = one_line(name, _IN_A_SENTENCE)
+def called(name: Name, width: int = _IN_A_SENTENCE) -> str:
+    """A design's name as it stands in a sentence."""
+    text = one_line(name, width)
     return f'"{text}"' if isinstance(name, str) else f"design {text}"
 
 
-def listed(names: Sequence[Name], most: int = _MOST_NAMED) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(called, names[:most])) + more
+def listed(names: Sequence[Name], most: int = _MOST_NAMED, width: int = _IN_A_SENTENCE) -> str:
+    """The first few names, and the number of the rest."""
+    text = ", ".join(called(name, width) for name in names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most:,} more"
+    return text
+
+
+def plural(noun: str, count: int) -> str:
+    """The form of a regular noun that goes with ``count``."""
+    return noun if count == 1 else f"{noun}s"
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 design" and "1,200 designs"."""
+    return f"{count:,} {plural(noun, count)}"
 
 
 def roughly(value: float) -> float:
