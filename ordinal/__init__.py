@@ -17,17 +17,19 @@ from ordinal.models.streams import Streams
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import OCBA, Equal, Fixed
 from ordinal.policies.large_deviations import LargeDeviations
-from ordinal.results import old_pickles  # noqa: F401
 from ordinal.results.result import Result
 from ordinal.results.trajectory import Trajectory
 from ordinal.select import select_best
 from ordinal.stopping.base import Assessment, StoppingRule
 from ordinal.stopping.rules import FixedSample, IndifferenceZone
+from ordinal.storage import moved_classes as _moved_classes
 from ordinal.storage.checkpoint import load
 from ordinal.theory.allocation import false_selection_rate, optimal_allocation, pair_rates
 from ordinal.theory.bounds import false_selection_bound, required_samples
 from ordinal.theory.custom import LogMGF
 from ordinal.theory.populations import Bernoulli, Empirical, Exponential, Gamma, Normal, Poisson
+
+_moved_classes.provide_former_modules()
 
 __all__ = [
     "OCBA",

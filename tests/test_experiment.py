@@ -138,3 +138,11 @@ def test_an_expected_keyword_is_answered_with_its_cure(keyword, cure):
 def test_a_limit_with_no_tolerance_says_what_one_is():
     with pytest.raises(TypeError, match=r"smallest miss of 30 .* tolerance=0\.6"):
         ordinal.AtMost("wait", 30)
+
+
+def test_a_limit_takes_percent_signs():
+    assert ordinal.AtMost("late", "7%", tolerance="0.5 %") == ordinal.AtMost(
+        "late", 0.07, tolerance=0.005
+    )
+    with pytest.raises(TypeError, match="limit must be a number, not 'many%'"):
+        ordinal.AtMost("late", "many%", tolerance=1)

@@ -1,5 +1,6 @@
 """Limits on the means of other fields of the outputs."""
 
+import contextlib
 from collections.abc import Callable, Hashable
 from typing import Any, ClassVar
 
@@ -14,6 +15,14 @@ def _field(name: str, value: Any) -> Any:
     return value
 
 
+def _from_percent(value: Any) -> Any:
+    """Text such as "5%" as the number 0.05. Anything else is left to the validator."""
+    if isinstance(value, str) and value.rstrip().endswith("%"):
+        with contextlib.suppress(ValueError):
+            return float(value.rstrip()[:-1].strip() + "e-2")  # dividing by 100 would round twice
+    return value
+
+
 @attrs.frozen
 class Limit:
     """`AtMost` documents the fields."""
@@ -22,8 +31,8 @@ class Limit:
     words: ClassVar[str]
 
     field: Hashable | Callable[[Any], Any] = attrs.field(validator=_checks.by(_field))
-    limit: float = attrs.field(validator=_checks.by(_checks.finite))
-    tolerance: float = attrs.field(kw_only=True, default=None)
+    limit: float = attrs.field(converter=_from_percent, validator=_checks.by(_checks.finite))
+    tolerance: float = attrs.field(kw_only=True, default=None, converter=_from_percent)
 
     @tolerance.validator
     def _check_tolerance(self, attribute: Any, value: Any) -> None:
@@ -49,7 +58,7 @@ class AtMost(Limit):
     field
         A key of the outputs, or a function of an output.
     limit
-        The highest mean that is allowed.
+        The highest mean that is allowed. Like ``tolerance``, it may be text: "5%" is 0.05.
     tolerance
         The smallest miss that matters, in the field's units. A certified choice misses the limit
         by less than this, and no design that meets the limit is ruled out by it.

@@ -21,7 +21,6 @@ from ordinal.loop.rounding import shared_out
 from ordinal.loop.settings import Settings
 from ordinal.loop.status import RunStatus
 from ordinal.stopping.base import Assessment
-from ordinal.stopping.forecast import wanted
 from ordinal.stopping.rules import Promise
 
 _LOG = logging.getLogger("ordinal")
@@ -90,8 +89,8 @@ class Rounds:
         """The rule's forecast of what each design still needs, after the last finished round."""
         if self._forecast_is_stale and self.view is not None:
             self._forecast_is_stale = False
-            if self.assessment is not None:
-                self._forecast = wanted(self.settings.stop, self.view.estimates, self.assessment)
+            if self.settings.rule is not None and self.assessment is not None:
+                self._forecast = self.settings.rule.remaining(self.view.estimates, self.assessment)
         return self._forecast
 
     def status(self) -> RunStatus:
@@ -267,8 +266,8 @@ class Rounds:
         if self._record:
             self.rows[-1] = self.rows[-1].judged(estimates, progress)
         self.targets = held.copy()
-        if progress >= 1:
-            self._stopped_by = str(getattr(settings.stop, "name", "rule"))
+        if settings.rule is not None and progress >= 1:
+            self._stopped_by = settings.rule.name
         elif self.room <= 0:
             self._stopped_by = "budget"
         elif short.any():
@@ -281,14 +280,10 @@ class Rounds:
 
     def _assess(self, estimates: Estimates, short: Ints) -> Assessment | None:
         """The rule's view. It cannot pass while some designs are ``short`` of replications."""
-        rule = self.settings.stop
+        rule = self.settings.rule
         if rule is None:
             return None
         assessment = rule.assess(estimates)
-        if not isinstance(assessment, Assessment):
-            raise TypeError(
-                f"{rule!r}.assess must return an ordinal.Assessment, not {assessment!r}."
-            )
         if assessment.progress >= 1 and short.any():
             held = self.ledger.held
             progress = (held / (held + short)).min()

@@ -16,6 +16,7 @@ from ordinal.loop.question import Question
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import Fixed
 from ordinal.policies.large_deviations import LargeDeviations
+from ordinal.stopping.adapter import CompleteRule
 from ordinal.stopping.base import StoppingRule
 from ordinal.stopping.rules import FixedSample, IndifferenceZone
 
@@ -115,8 +116,12 @@ class Settings(Question):
             )
 
     @cached_property
+    def rule(self) -> CompleteRule | None:
+        return None if self.stop is None else CompleteRule.of(self.stop)
+
+    @cached_property
     def bounds(self) -> tuple[float, float] | None:
-        return getattr(self.stop, "bounds", None)
+        return None if self.rule is None else self.rule.bounds
 
     def out_of_bounds(self, values: Floats) -> tuple[int, str] | None:
         """The position of the first output that the rule's bounds exclude, and what to say."""

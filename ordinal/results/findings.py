@@ -78,6 +78,8 @@ class Findings:
     pairing_gain: float | None
     _batches: tuple[Batch, ...]
     _question: Question
+    _remaining: int | None
+    _bounds: tuple[float, float] | None
 
     @property
     def total(self) -> int:
@@ -111,6 +113,16 @@ class Findings:
 
 def question_of(result: Findings) -> Question:
     return result._question  # noqa: SLF001
+
+
+def remaining_of(result: Findings) -> int | None:
+    """The stopping rule's forecast of the replications that it still needs, if it made one."""
+    return result._remaining  # noqa: SLF001
+
+
+def bounds_of(result: Findings) -> tuple[float, float] | None:
+    """The bounds on the outputs that a built-in rule was given."""
+    return result._bounds  # noqa: SLF001
 
 
 def view_in(result: Findings) -> View | None:

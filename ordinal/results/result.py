@@ -18,13 +18,14 @@ from ordinal.results.export import Exportable, File, Table, plain, saved, with_d
 from ordinal.results.findings import ANALYSED, Findings
 from ordinal.results.intervals import Difference, differences
 from ordinal.results.outputs import Outputs
+from ordinal.results.picklable import Picklable
 from ordinal.results.trajectory import document_of
-from ordinal.stopping.forecast import wanted
+from ordinal.stopping.adapter import CompleteRule
 from ordinal.stopping.rules import IndifferenceZone
 
 
-@attrs.frozen(eq=False, repr=False, kw_only=True)
-class Result(Findings, Exportable):
+@attrs.frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
+class Result(Picklable, Findings, Exportable):
     """The outcome of a run. Arrays follow ``names``, in the outputs' own sign.
 
     Attributes
@@ -73,9 +74,7 @@ class Result(Findings, Exportable):
         The messages of ``diagnostics``.
     """
 
-    _remaining: int | None
     _wanted: Ints | None
-    _bounds: tuple[float, float] | None
     _blocks: Ints
 
     def _required_view(self) -> View:
@@ -160,7 +159,7 @@ class Result(Findings, Exportable):
         bounds = self._bounds if self._bounds and delta < np.ptp(self._bounds) else None
         rule = IndifferenceZone(delta, (self.alpha or 0.05) if alpha is None else alpha, bounds)
         estimates = self._required_view().estimates
-        return wanted(rule, estimates, rule.assess(estimates))
+        return CompleteRule.of(rule).remaining(estimates, rule.assess(estimates))
 
     def next_replications(self, size: int | None = None) -> dict[Any, int]:
         """How many more replications to run of each design.

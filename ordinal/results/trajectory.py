@@ -12,6 +12,7 @@ from ordinal.loop.history import Row, Solution, solutions
 from ordinal.loop.ledger import Batch
 from ordinal.loop.question import Question
 from ordinal.results.export import Exportable, Table, plain, with_designs
+from ordinal.results.picklable import Picklable
 
 _PUBLIC = (
     *("names", "counts", "means", "allocations", "rates"),
@@ -24,8 +25,8 @@ def read_only(array: Any) -> Any:
     return array
 
 
-@attrs.frozen(eq=False, repr=False)
-class Trajectory(Exportable):
+@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
+class Trajectory(Picklable, Exportable):
     """One row a round. Columns follow ``names``.
 
     Each array is made when it is first read. With thousands of designs, ``means``,
