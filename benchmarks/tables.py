@@ -55,3 +55,6 @@ def reading(plan: Plan) -> None:
                 f"{peak / 1e6:,.0f}",
                 f"{peak / bare_peak:.1f}",
             )
+
+
+SECTIONS = {"tables": reading}

@@ -11,8 +11,10 @@ from ordinal._types import Name
 from ordinal.analysis import advice, doubts
 from ordinal.analysis.batches import batches_of
 from ordinal.diagnostics.conclusion import conclude
+from ordinal.diagnostics.outputs import NO_EVENT, check_outputs
 from ordinal.estimates.limits import Limit
 from ordinal.loop.diagnostic import Diagnostic
+from ordinal.loop.question import Question
 from ordinal.loop.rounds import Rounds
 from ordinal.loop.settings import Settings
 from ordinal.results.findings import ANALYSED
@@ -103,7 +105,7 @@ def analyze(
     if delta is None and bounds is not None:
         raise ValueError(f"bounds={bounds} serve only to prove a promise. Give delta= as well.")
     rule = None if delta is None else IndifferenceZone(delta, alpha, bounds)
-    asked = Settings.asking(names=(0, 1), maximize=maximize, paired=paired, constraints=constraints)
+    asked = Question(names=(0, 1), maximize=maximize, paired=paired, constraints=constraints)
 
     runs = tables.read(
         data,
@@ -117,8 +119,9 @@ def analyze(
         sheet=sheet,
     )
     limits = zip(asked.constraints, runs.field_names, strict=True)
-    settings = attrs.evolve(
-        asked,
+    settings = Settings(
+        maximize=maximize,
+        paired=paired,
         names=runs.names,
         stop=rule,
         initial=2,
@@ -151,15 +154,22 @@ def _judged(runs: tables.Replications, settings: Settings, alpha: float) -> Resu
     for batch in batches:
         rounds.add(batch)
     gaps = sum(len(batch.errors) for batch in batches)
-    faults = list(doubts.faults(runs, settings, gaps))
-    for doubt in faults:
-        rounds.warn(doubt)
+    faults = check_outputs(rounds)
+    if settings.bounds and (runs.left_out or gaps):
+        missing = Diagnostic(
+            "skipped",
+            "Nothing is proved while replications are missing, as they may be the best or the "
+            "worst. Fill them in, or leave out bounds= for the calibrated promise.",
+            withholds=True,
+        )
+        faults.append(missing)
+        rounds.warn(missing)
     rounds.advance()
     rounds.halt(ANALYSED)
     assert rounds.view is not None
 
     standing = rounds.status()
-    futile = any(doubt.code != doubts.NO_EVENT for doubt in faults)  # to run more of the same
+    futile = any(doubt.code != NO_EVENT for doubt in faults)  # to run more of the same
     note = None if futile else advice.reworded(standing.note)
     result = conclude(rounds, attrs.evolve(standing, alpha=alpha, note=note), warn=True)
     if futile:

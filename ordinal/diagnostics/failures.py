@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
-from ordinal._text import called
+from ordinal._text import called, one_line
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.results.result import Result
+
+_MOST_CHARACTERS = 2000  # of a model's own message
 
 
 def skipped_failures(result: Result) -> Iterator[Diagnostic]:
@@ -15,5 +17,5 @@ def skipped_failures(result: Result) -> Iterator[Diagnostic]:
         "failures",
         f"{len(result.failures):,} replications failed and were skipped. Skipping can bias a "
         "mean, if failures go with good or bad outputs. See result.failures; the first, of "
-        f"{called(first.design)}, was: {first.message}",
+        f"{called(first.design)}, was: {one_line(first.message, _MOST_CHARACTERS)}",
     )

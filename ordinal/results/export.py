@@ -8,6 +8,7 @@ import json
 import math
 import numbers
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -21,16 +22,30 @@ from ordinal.loop.names import parameters
 if TYPE_CHECKING:
     import pandas as pd
 
-Table: TypeAlias = dict[str, Any]  # a list or an array a column
+Columns: TypeAlias = dict[str, Any]  # by header, each a list or an array
+Table: TypeAlias = Columns  # until its users have moved
 File: TypeAlias = str | os.PathLike[str]
 
+# CSV injection: a spreadsheet runs a cell that starts like a formula, unless an apostrophe comes
+# first. One that expects another separator ignores our quotes, and starts a cell within the text.
+_CELL_START = r"(?:^|(?<=[;|\t\r\n]))"
+_LIKE_A_FORMULA = r"""(?=['"\s]*[-=+@]|'*[\t\r])"""
+_FORMULA = re.compile(_CELL_START + _LIKE_A_FORMULA)
+_GUARD = re.compile(_CELL_START + "'" + _LIKE_A_FORMULA)
 
-def with_designs(names: Sequence[Name], table: Table, after: str = "design") -> Table:
-    """Turn the ``design`` column's indices into names, and add a grid's parameters."""
-    indices, joined = table["design"].tolist(), {}
+
+def with_designs(names: Sequence[Name], table: Columns, after: str = "design") -> Columns:
+    """Turn the ``design`` column's indices into names, and add a grid's parameters.
+
+    The parameters come after the column ``after``.
+    """
+    indices = table["design"].tolist()
+    joined = {}
     for key, column in table.items():
         joined[key] = [names[index] for index in indices] if key == "design" else column
-        for parameter, values in parameters(names).items() if key == after else ():
+        if key != after:
+            continue
+        for parameter, values in parameters(names).items():
             header = f"design_{parameter}" if parameter in table else parameter
             joined[header] = [values[index] for index in indices]
     return joined
@@ -65,11 +80,14 @@ def plain(value: Any) -> Any:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, numbers.Real | np.bool_):
-        return "" if value != value else value
-    text = "" if value is None else as_text(value)
-    # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-    formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return "'" + text if formula else text
+        is_nan = value != value
+        return "" if is_nan else value
+    return "" if value is None else _FORMULA.sub("'", as_text(value))
+
+
+def unguarded(text: str) -> str:
+    """Text of a CSV cell without the apostrophes that `Exportable.to_csv` puts before formulas."""
+    return _GUARD.sub("", text)
 
 
 class _Saved(str):
@@ -100,14 +118,13 @@ class Exportable(abc.ABC):
     __slots__ = ()
 
     @abc.abstractmethod
-    def _table(self) -> Table:
+    def _table(self) -> Columns:
         """The tidy table."""
 
     def _document(self) -> Any:
         table = self._table()
-        return plain(
-            [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
-        )
+        rows = zip(*table.values(), strict=True)
+        return plain([dict(zip(table, row, strict=True)) for row in rows])
 
     def to_frame(self) -> "pd.DataFrame":
         """The table as a tidy DataFrame. This needs the ``plot`` extra.
@@ -122,7 +139,8 @@ class Exportable(abc.ABC):
     def to_csv(self, path: File | None = None) -> str:
         """The table of `to_frame` as CSV.
 
-        Text that a spreadsheet would run as a formula gets a leading apostrophe.
+        Text that a spreadsheet would run as a formula gets an apostrophe before it, whichever
+        separator the spreadsheet expects.
 
         Parameters
         ----------
@@ -135,9 +153,11 @@ class Exportable(abc.ABC):
         str
             The whole text. If it was written to a file, a notebook shows only a line about that.
         """
-        table, buffer = self._table(), io.StringIO()
-        rows = [table, *zip(*table.values(), strict=True)]
-        csv.writer(buffer).writerows(map(_cell, row) for row in rows)
+        table = self._table()
+        buffer = io.StringIO()
+        writer = csv.writer(buffer)
+        writer.writerow(map(_cell, table))
+        writer.writerows(map(_cell, row) for row in zip(*table.values(), strict=True))
         text = buffer.getvalue()
         return saved(text, path, "ascii" if text.isascii() else "utf-8-sig")
 

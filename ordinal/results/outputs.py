@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from ordinal._types import Ints, Name
+from ordinal._types import Floats, Ints, Name
 from ordinal.loop.ledger import UNFINISHED, Batch, kept_fields
-from ordinal.results.export import Exportable, Table, with_designs
+from ordinal.results.export import Columns, Exportable, with_designs
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -26,29 +26,35 @@ class Outputs(Exportable):
     def __repr__(self) -> str:
         return f"Outputs({len(self):,} replications, {len(self._names):,} designs)"
 
-    def _table(self) -> Table:
-        each = [(batch, _finished(batch)) for batch in self._batches]
-        table: Table = {
-            "design": np.arange(len(each)).repeat([len(rows) for _, rows in each]),
-            "replication": np.concatenate([rows for _, rows in each]),
-            "objective": np.concatenate([batch.values[rows] for batch, rows in each]),
+    def _table(self) -> Columns:
+        finished = [_finished(batch) for batch in self._batches]
+
+        def joined(key: str | None) -> Floats:
+            pairs = zip(self._batches, finished, strict=True)
+            return np.concatenate([_column(batch, key)[rows] for batch, rows in pairs])
+
+        table: Columns = {
+            "design": np.arange(len(finished)).repeat([len(rows) for rows in finished]),
+            "replication": np.concatenate(finished),
+            "objective": joined(None),
         }
         keys = kept_fields([batch.extras for batch in self._batches])
         for key in keys:
             header = key
             while header in table or (header != key and header in keys):
                 header = f"field_{header}"
-            table[header] = np.concatenate(
-                [
-                    batch.extras[key][rows] if key in batch.extras else np.full(len(rows), np.nan)
-                    for batch, rows in each
-                ]
-            )
-        return with_designs(
-            self._names, table, after="objective"
-        )  # `analyze` knows the first three
+            table[header] = joined(key)
+        # `analyze` knows this table by its first three columns, so a grid's come after them.
+        return with_designs(self._names, table, after="objective")
 
 
-def _finished(batch: Batch) -> np.ndarray:
+def _column(batch: Batch, key: str | None) -> Floats:
+    if key is None:
+        return batch.values
+    return batch.extras[key] if key in batch.extras else np.full(len(batch.values), np.nan)
+
+
+def _finished(batch: Batch) -> Ints:
+    """The numbers of the replications that have ended, in success or in failure."""
     gaps = [number for number, error in batch.errors.items() if error == UNFINISHED]
     return np.delete(np.arange(len(batch.values)), gaps)

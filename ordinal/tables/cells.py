@@ -12,6 +12,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ordinal.results.export import unguarded
+
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None")
 _SPELLED = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf, "-inf": -math.inf}
 _SPELLED |= {word.lower(): math.nan for word in MISSING}
@@ -85,11 +87,6 @@ def tidy(text: str) -> str:
 def key(name: Any) -> str:
     """What two spellings of one name share."""
     return tidy(str(name)).casefold()
-
-
-def unguarded(text: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running the text as a formula."""
-    return text[1:] if re.match(r"'(\s*[-=+@]|[\t\r])", text) else text
 
 
 def typed(texts: list[str], decimal: str) -> list[Any]:

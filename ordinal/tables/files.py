@@ -14,8 +14,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ordinal.results.export import unguarded
 from ordinal.tables import header, text
-from ordinal.tables.cells import MISSING, Notation, blank, is_word, key, tidy, unguarded
+from ordinal.tables.cells import MISSING, Notation, blank, is_word, key, tidy
 from ordinal.tables.frames import coded, from_frame
 from ordinal.tables.table import SAMPLE, Column, Table, check_size, listed
 
