@@ -6,10 +6,11 @@ import numpy as np
 from ordinal._types import Floats, Ints, Name
 from ordinal.loop.ledger import UNFINISHED, Batch, kept_fields
 from ordinal.results.export import Columns, Exportable, with_designs
+from ordinal.results.picklable import Picklable
 
 
-@attrs.frozen(eq=False, repr=False)
-class Outputs(Exportable):
+@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
+class Outputs(Picklable, Exportable):
     """A row for each replication, through ``to_frame``, ``to_csv`` and ``to_json``.
 
     The columns are ``design``, ``replication`` (from 0), ``objective``, and then the other fields.
