@@ -109,7 +109,7 @@ def _share(samplers: list[Any], **options: Any) -> tuple[float, float]:
             timed(super().check)
 
     began = time.process_time()
-    with mock.patch("ordinal.select.Premises", Timed):
+    with mock.patch("ordinal.execution.driver.Premises", Timed):
         ordinal.select_best(samplers, rng=1, **options)
     return time.process_time() - began, spent
 

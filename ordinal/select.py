@@ -1,17 +1,12 @@
-"""`select_best`: ask, run, tell."""
+"""`select_best`, the way in for a list of designs and their models."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
-import numpy as np
-
 from ordinal import _checks
 from ordinal._types import Name, Seed
-from ordinal.diagnostics.conclusion import conclude
-from ordinal.diagnostics.monitor import Premises
 from ordinal.estimates.limits import Limit
-from ordinal.execution.choose import choose_runner
-from ordinal.execution.supervisor import Supervisor
+from ordinal.execution.driver import RunOptions, drive
 from ordinal.loop.settings import Settings
 from ordinal.models.outputs import Metric, Reading, checked_metric
 from ordinal.models.replications import Models
@@ -23,6 +18,7 @@ from ordinal.stopping.base import StoppingRule
 from ordinal.storage.checkpoint import opened
 
 
+@_checks.with_cures
 def select_best(
     samplers: Samplers,
     *,
@@ -133,11 +129,15 @@ def select_best(
     ('desks=3', True)
     """
     names, adapted = adapt(samplers)
-    if on_failure not in ("raise", "skip"):
-        raise ValueError(f'on_failure must be "raise" or "skip", not {on_failure!r}.')
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of the result so far, not {callback!r}.")
-    verify = _checks.flag("verify", verify)
+    options = RunOptions(
+        workers=workers,
+        executor=executor,
+        timeout=timeout,
+        on_failure=on_failure,
+        verify=verify,
+        progress=progress,
+        callback=callback,
+    )
     settings = Settings(
         names=names,
         budget=budget,
@@ -156,19 +156,5 @@ def select_best(
     )
     with opened(settings, rng, checked_metric(metric), checkpoint, "select_best") as rounds:
         reading = Reading(metric, settings.limited, names)
-        models = Models(adapted, rounds.seed, reading, on_failure == "skip", paired)
-        models.check_seeds(settings.initial, rounds.inherited)
-        runner = choose_runner(models, workers, executor, timeout, checkpoint is not None)
-        premises = Premises(rounds, models, verify, copied=(workers or executor) is not None)
-        with Supervisor(rounds, models, runner, progress) as supervisor:
-            supervisor.begin(verify)
-            premises.begin()
-            while not rounds.done:
-                supervisor.run_round()
-                if rounds.advance():
-                    premises.check()
-                    supervisor.show()
-                    answer = callback and callback(conclude(rounds, rounds.status()))
-                    if isinstance(answer, bool | np.bool_) and answer and not rounds.done:
-                        rounds.halt("callback")
-            return supervisor.finish()
+        models = Models(adapted, rounds.seed, reading, options.skips_failures, paired)
+        return drive(rounds, models, options)
