@@ -12,17 +12,23 @@ from typing import Any
 from ordinal.loop.ledger import Batch
 from ordinal.models.outputs import Metric, Reading
 
-_MOST_TRIED = 100
+_MOST_TRIED = 100  # batches, and replications of each
+_DEEPEST_CALL = 3  # a function's digest covers the functions that it calls, so many levels down
+# A rewritten metric may round otherwise: by this part of its value, or of the largest field.
+_RELATIVE_TOLERANCE = 1e-6
+_CANCELLATION = 1e-12
 _UNASSIGNED = CellType()
 
 
 def fingerprint(metric: Metric) -> dict[str, str]:
     """A digest of a function's code and constants, which holds for one version of Python."""
-    digest = hashlib.sha256("\n".join(_ingredients(metric, 3)).encode(errors="replace"))
+    text = "\n".join(_ingredients(metric, _DEEPEST_CALL))
+    digest = hashlib.sha256(text.encode(errors="replace"))
     return {"python": str(sys.implementation.cache_tag), "digest": digest.hexdigest()}
 
 
 def _ingredients(value: Any, depth: int) -> Iterator[str]:
+    """The texts that make up a digest. Checkpoints hold digests, so these must not change."""
     inner: list[Any] = []
     if value is None or isinstance(value, str | bytes | int | float | itemgetter | attrgetter):
         yield repr(value)
@@ -35,7 +41,8 @@ def _ingredients(value: Any, depth: int) -> Iterator[str]:
     elif isinstance(value, partial):
         inner = [value.func, value.args, *value.keywords.items()]
     elif isinstance(value, FunctionType) and depth:
-        depth, code = depth - 1, value.__code__
+        depth -= 1
+        code = value.__code__
         inner = [code, value.__defaults__, *(value.__kwdefaults__ or {}).items()]
         inner += [cell.cell_contents for cell in value.__closure__ or () if cell != _UNASSIGNED]
         inner += [value.__globals__.get(name) for name in code.co_names]
@@ -48,7 +55,7 @@ def _ingredients(value: Any, depth: int) -> Iterator[str]:
 class _Record:
     """One stored output's fields, by key or by attribute."""
 
-    __iter__ = None
+    __iter__ = None  # or Python would iterate through __getitem__
 
     def __init__(self, batch: Batch, offset: int) -> None:
         self.__batch, self.__offset = batch, offset
@@ -62,28 +69,38 @@ class _Record:
     __getattr__ = __getitem__
 
 
-def change(reading: Reading, batches: Sequence[Batch], was: Any) -> str | None:
-    """How the metric differs from the stored run's, whose fingerprint, if any, is ``was``.
+def change(reading: Reading, batches: Sequence[Batch], stored_fingerprint: Any) -> str | None:
+    """How the metric differs from the stored run's, if it does.
 
     The stored fields decide where they are enough, so a function that was only rewritten passes.
     """
-    agreed = False
-    for batch in batches[:: len(batches) // _MOST_TRIED + 1]:
+    confirmed = False
+    for stored, value, scale in _recomputed(reading, batches):
+        if abs(value - stored) > _RELATIVE_TOLERANCE * abs(stored) + _CANCELLATION * scale:
+            return f"it gives {value} for an output that was stored as {stored}"
+        confirmed = True
+    if not confirmed and batches and code_differs(reading.metric, stored_fingerprint):
+        return "its code or its constants differ"
+    return None
+
+
+def code_differs(function: Metric, stored_fingerprint: Any) -> bool:
+    """False if nothing can be told, as when another version of Python made the fingerprint."""
+    if stored_fingerprint is None:
+        return False
+    now = fingerprint(function)
+    return bool(stored_fingerprint["python"] == now["python"] and stored_fingerprint != now)
+
+
+def _recomputed(reading: Reading, batches: Sequence[Batch]) -> Iterator[tuple[float, float, float]]:
+    """Some stored objectives, the metric's values for their fields, and the largest such field."""
+    stride = len(batches) // _MOST_TRIED + 1
+    for batch in batches[::stride]:
         metric: Any = reading.of(batch.design)[0]
         for offset, stored in enumerate(batch.values[:_MOST_TRIED].tolist()):
             try:
                 value = float(metric(_Record(batch, offset)))
-            except Exception:
+            except Exception:  # it needs more than the stored numbers
                 break
             scale = max((abs(column[offset]) for column in batch.extras.values()), default=0)
-            if abs(value - stored) > 1e-6 * abs(stored) + 1e-12 * scale:
-                return f"it gives {value} for an output that was stored as {stored}"
-            agreed = True
-    if agreed or not batches or was is None:
-        return None
-    now = fingerprint(reading.metric)
-    return (
-        "its code or its constants differ"
-        if was["python"] == now["python"] and was != now
-        else None
-    )
+            yield stored, value, scale
