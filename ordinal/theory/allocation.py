@@ -14,6 +14,7 @@ from ordinal.theory.populations import Population, stack_of
 from ordinal.theory.solver import solve
 
 _NO_SHARE = 1e-40  # stands for a share of 0, so that G_j takes its limit
+_NO_RATE = 1e-20  # a G_j below this, at such a share, has the limit 0
 
 
 class NoAllocationError(ValueError):
@@ -120,7 +121,8 @@ def pair_rates(
     if len(pairs.rivals):
         sizes = pairs.sides(shares)
         found = pairs.meet(np.maximum(sizes, _NO_SHARE)).rate
-        rates[pairs.rivals] = np.where((sizes.min(axis=0) == 0) & (found < 1e-20), 0, found)
+        vanishes = (sizes.min(axis=0) == 0) & (found < _NO_RATE)
+        rates[pairs.rivals] = np.where(vanishes, 0, found)
     return rates
 
 

@@ -52,5 +52,6 @@ def required_samples(d: int, delta: float, alpha: float) -> int:
         most ``alpha``.
     """
     d = _checks.whole("d", d, 2)
-    delta, alpha = _checks.probability("delta", delta), _checks.probability("alpha", alpha)
+    delta = _checks.probability("delta", delta)
+    alpha = _checks.probability("alpha", alpha)
     return math.ceil(d * math.log(alpha / (d - 1)) / math.log1p(-delta * delta))

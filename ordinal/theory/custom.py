@@ -14,6 +14,14 @@ from ordinal.theory.populations import Population
 _OFFSETS = np.arange(-3.0, 4.0)
 _FIRST = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
 _SECOND = np.array([2, -27, 270, -490, 270, -27, 2]) / 180
+_CENTRE = 3  # the place of offset 0
+
+_ROUNDING = 1e-12  # a value of Λ below this cannot be told from 0
+# Λ(θ) + Λ(−θ) is about (θσ)². Below this it balances the differences' rounding and truncation.
+_MOST_CURVE = 8e-6
+_LARGEST_STEP = 2.0**100  # with the halvings, it covers a σ from about 1e-33 to 1e57
+_MOST_HALVINGS = 300
+_STEPS_TO_EDGE = 100  # near a pole at the edge of the domain, the step shrinks with the distance
 
 
 class LogMGF(Population):
@@ -42,7 +50,7 @@ class LogMGF(Population):
         if not domain[0] < 0 < domain[1]:
             raise ValueError(f"domain must be (low, high) with low < 0 < high, not {domain!r}.")
         self._function, self._domain, self._support = function, domain, support
-        if not abs(self._at(0.0)) < 1e-12:
+        if not abs(self._at(0.0)) < _ROUNDING:
             raise ValueError(
                 f"A log-MGF is 0 at theta = 0, but this one gives {self._at(0.0)}. "
                 "Pass the logarithm of the MGF."
@@ -65,11 +73,12 @@ class LogMGF(Population):
         return value if math.isfinite(value) else math.nan
 
     def _find_step(self) -> float:
-        """A tilt of about 0.002 standard deviations, where Λ(θ) + Λ(−θ) is near 4e-6."""
-        step = min(2.0**100, -self._domain[0] / 50, self._domain[1] / 50)
-        for _ in range(300):
+        """The step of the differences: a tilt of about 0.002 standard deviations."""
+        to_edge = min(-self._domain[0], self._domain[1])
+        step = min(_LARGEST_STEP, to_edge / (_STEPS_TO_EDGE / 2))
+        for _ in range(_MOST_HALVINGS):
             curve = self._at(step) + self._at(-step)
-            if 1e-12 < curve < 8e-6:
+            if _ROUNDING < curve < _MOST_CURVE:
                 return step
             step /= 2
         raise ValueError(
@@ -78,15 +87,16 @@ class LogMGF(Population):
         )
 
     def _derivatives(self, theta: float) -> tuple[float, float, float]:
-        step = min(self._step, (theta - self._domain[0]) / 100, (self._domain[1] - theta) / 100)
+        """Λ, Λ′ and Λ″."""
+        to_edge = min(theta - self._domain[0], self._domain[1] - theta)
+        step = min(self._step, to_edge / _STEPS_TO_EDGE)
         if not step > 0:
             return math.nan, math.nan, math.nan
         values = np.array([self._at(point) for point in (theta + step * _OFFSETS).tolist()])
-        rises = values - values[3]
-        return values[3], float(rises @ _FIRST) / step, float(rises @ _SECOND) / step / step
-
-    def _outline(self) -> tuple[float, ...]:
-        return self._variance, *self._support, *self._domain
+        rises = values - values[_CENTRE]
+        first = float(rises @ _FIRST) / step
+        second = float(rises @ _SECOND) / step / step
+        return values[_CENTRE], first, second
 
     @classmethod
     def _stack(cls, members: Sequence[Self]) -> Stack:
@@ -100,5 +110,7 @@ class LogMGF(Population):
 
             return tilt
 
-        outline = np.array(list(map(cls._outline, members))).T
-        return Stack(means, outline[0], np.abs(outline[1:3] - means), np.abs(outline[3:]), bind)
+        variances = np.array([member._variance for member in members])  # noqa: SLF001
+        supports = np.array([member._support for member in members], dtype=float).T  # noqa: SLF001
+        domains = np.array([member._domain for member in members], dtype=float).T  # noqa: SLF001
+        return Stack(means, variances, np.abs(supports - means), np.abs(domains), bind)

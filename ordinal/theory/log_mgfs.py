@@ -10,6 +10,8 @@ from ordinal._types import Floats, Ints
 
 # Below this many standard deviations, θΛ′ − Λ cancels and its series is the more exact.
 _SMALL_TILT = 1e-5
+# A rare extreme can change the variance at a small tilt. Beyond this part, the series is not used.
+_STEADY_VARIANCE = 1e-3
 
 
 class Tilted(NamedTuple):
@@ -35,7 +37,8 @@ class Stack:
 
     def kernel(self, rows: Ints) -> Kernel:
         """Like ``bind``, and exact for the smallest tilts too."""
-        direct, at_zero = self.bind(rows), self.variances[rows]
+        direct = self.bind(rows)
+        at_zero = self.variances[rows]
 
         def tilt(theta: Floats) -> Tilted:
             tilted = direct(theta)
@@ -43,7 +46,8 @@ class Stack:
             if not small.any():
                 return tilted
             shift, variance, rate = tilted
-            small &= np.abs(variance - at_zero) <= 1e-3 * at_zero
+            small &= np.abs(variance - at_zero) <= _STEADY_VARIANCE * at_zero
+            # Integrate a variance that is linear in θ, once for the shift and twice for the rate.
             return Tilted(
                 np.where(small, theta * (at_zero + variance) / 2, shift),
                 variance,

@@ -6,10 +6,11 @@ import numpy as np
 
 from ordinal._types import Floats, Ints
 from ordinal.theory.log_mgfs import Stack, Tilted
-from ordinal.theory.populations import ALMOST, within_reach
-from ordinal.theory.roots import increasing_root
+from ordinal.theory.populations import ALMOST_ALL, within_reach
+from ordinal.theory.roots import FULL_PRECISION, increasing_root
 
 _TOWARDS = np.array([[1.0], [-1.0]])  # the best is tilted up, a rival down
+_LEAST_SLOPE = 1e-12  # as a part of the shift: at the edges of both ranges the slope is 0
 
 
 class Meeting(NamedTuple):
@@ -30,7 +31,7 @@ class Pairs:
         reach = stack.reach[1, rows[0]] + stack.reach[0, rows[1]]
         overlap = within_reach(gaps, reach, np.abs(stack.means[rows]).sum(axis=0))
         self.kept: Ints = np.flatnonzero(overlap)
-        self.gaps: Floats = np.minimum(gaps, reach * ALMOST)[self.kept]
+        self.gaps: Floats = np.minimum(gaps, reach * ALMOST_ALL)[self.kept]
         rows = rows[:, self.kept]
         self.variances: Floats = stack.variances[rows]
         self.limits: Floats = stack.domain[[[1], [0]], rows]
@@ -42,25 +43,29 @@ class Pairs:
         shift, variance, rate = self._kernel((tilts * _TOWARDS).ravel())
         return Tilted(shift.reshape(2, -1) * _TOWARDS, variance.reshape(2, -1), rate.reshape(2, -1))
 
-    def meet(self, sizes: Floats, tolerance: float = 1e-12) -> Meeting:
-        """Solve equation 4 for positive sample sizes or shares, given as two rows."""
+    def meet(self, sizes: Floats, tolerance: float = FULL_PRECISION) -> Meeting:
+        """Solve equation 4 for positive sample sizes or shares, given as two rows.
+
+        The unknown is the Lagrange multiplier of equal means: each side's size times its tilt.
+        """
         latest: list[Meeting] = []
 
-        def residual(log_pull: Floats) -> tuple[Floats, Floats]:
-            pull = np.exp(log_pull)
-            tilts = pull / sizes
+        def residual(log_multiplier: Floats) -> tuple[Floats, Floats]:
+            tilts = np.exp(log_multiplier) / sizes
             shift, variance, rate = self.tilt(tilts)
-            closed = shift[0] + shift[1]
-            give = tilts * variance
-            slope = give[0] + give[1]
-            # Each side covers its part of the gap that is left. G_j is then equation 16, whose
-            # error is the square of the residual. At the edges of both ranges neither can give.
-            parts = rate + tilts * give * ((self.gaps - closed) / (slope + 1e-12 * closed))
+            closed = shift[0] + shift[1]  # how much of the gap the two shifts close
+            slopes = tilts * variance  # of the shifts, in the log of the multiplier
+            slope = slopes[0] + slopes[1]
+            # A first-order correction for the rest of the gap. G_j is then equation 16, whose
+            # error is the square of the residual.
+            step = (self.gaps - closed) / (slope + _LEAST_SLOPE * closed)
+            parts = rate + tilts * slopes * step
             latest[:] = [Meeting((sizes * parts).sum(axis=0), parts, tilts)]
             return np.log(closed / self.gaps), slope / closed
 
         limit = (self.limits * sizes).min(axis=0)
-        guess = np.minimum(self.gaps / (self.variances / sizes).sum(axis=0), limit / 2)
+        if_normal = self.gaps / (self.variances / sizes).sum(axis=0)
+        guess = np.minimum(if_normal, limit / 2)
         increasing_root(residual, np.log(guess), tolerance, high=np.log(limit))
         return latest[0]
 

@@ -7,9 +7,11 @@ import numpy as np
 from ordinal._types import Floats, Ints
 from ordinal.theory.log_mgfs import Kernel, Stack, Tilted, unlimited
 
-_LARGE_EXPONENT = 30.0
+_LARGE_EXPONENT = 30.0  # beyond this, exponents are taken from the extreme, lest they overflow
+_LEAST_VARIANCE = 1e-250  # below this a set counts as constant: its squared tilts would overflow
 _MOST_AT_ONCE = 1 << 17  # atoms held by one kernel: bounds memory, and fits the cache
 _BINS = 32
+_LEAST_BIN_VARIANCE = 1e-12  # in squared bin widths: below this a bin holds one value
 
 
 class Atoms:
@@ -18,19 +20,22 @@ class Atoms:
     def __init__(
         self, values: Sequence[Floats], weights: Sequence[Floats], means: Floats | None = None
     ) -> None:
-        self._sizes = sizes = np.array([len(row) for row in values])
-        self._starts = starts = sizes.cumsum() - sizes
+        sizes = np.array([len(row) for row in values])
+        starts = sizes.cumsum() - sizes
+        self._sizes, self._starts = sizes, starts
         points, mass = np.concatenate(values), np.concatenate(weights)
         self._weights = mass / np.add.reduceat(mass, starts).repeat(sizes)
-        means = np.add.reduceat(self._weights * points, starts) if means is None else means
+        if means is None:
+            means = np.add.reduceat(self._weights * points, starts)
         lowest, highest = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
         self.means: Floats = np.minimum(np.maximum(means, lowest), highest)  # exact for a constant
         points -= self.means.repeat(sizes)
         residue = np.add.reduceat(self._weights * points, starts)  # what rounding left of the mean
         self._values = points - residue.repeat(sizes)
-        self._lowest, self._highest = lowest - self.means - residue, highest - self.means - residue
+        self._lowest = lowest - self.means - residue
+        self._highest = highest - self.means - residue
         self.variances: Floats = np.add.reduceat(self._weights * self._values**2, starts)
-        self.variances[self.variances < 1e-250] = 0  # the squares of its tilts would overflow
+        self.variances[self.variances < _LEAST_VARIANCE] = 0
 
     def shape(self) -> tuple[Floats, Floats]:
         """The skewness and the kurtosis. They are 0 for a constant."""
@@ -47,13 +52,15 @@ class Atoms:
         sizes = self._sizes[rows]
         ends = sizes.cumsum()
         if len(rows) > 1 and ends[-1] > _MOST_AT_ONCE:
-            return self._in_pieces(rows, np.flatnonzero(np.diff(ends // (_MOST_AT_ONCE // 2))) + 1)
+            pieces = ends // (_MOST_AT_ONCE // 2)
+            return self._in_pieces(rows, np.flatnonzero(np.diff(pieces)) + 1)
         starts = ends - sizes
         picks = (self._starts[rows] - starts).repeat(sizes) + np.arange(ends[-1])
         values, weights = self._values[picks], self._weights[picks]
         lowest, highest, at_zero = self._lowest[rows], self._highest[rows], self.variances[rows]
 
         def sums(terms: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
+            """Each set's weighted sums of ``terms`` times the points' powers 0, 1 and 2."""
             terms *= weights
             mass = np.add.reduceat(terms, starts)
             terms *= points
@@ -62,6 +69,7 @@ class Atoms:
             return mass, first, np.add.reduceat(terms, starts)
 
         def from_centre(theta: Floats) -> Tilted:
+            """With expm1 and log1p, which stay exact for small tilts."""
             excess, first, second = sums(np.expm1(theta.repeat(sizes) * values), values)
             mass = 1 + excess
             shift = first / mass
@@ -69,6 +77,7 @@ class Atoms:
             return Tilted(shift, variance, theta * shift - np.log1p(excess))
 
         def from_edge(theta: Floats, edge: Floats) -> Tilted:
+            """The log-sum-exp form, for large tilts."""
             points = values - edge.repeat(sizes)
             mass, first, second = sums(np.exp(theta.repeat(sizes) * points), points)
             shift = first / mass
@@ -108,10 +117,10 @@ def compress(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     width = (high - low) / _BINS
     offset = (values - low) / width
     bins = np.ceil(offset).astype(np.intp)
-    offset -= bins
+    offset -= bins  # from −1 to 0 within the bin. Bin 0 holds the minimum alone
     bins[values == high] = _BINS + 1
     terms = weights.copy()
-    sums = np.empty((4, _BINS + 2))
+    sums = np.empty((4, _BINS + 2))  # each bin's moments of order 0 to 3
     for row in sums:
         row[:] = np.bincount(bins, terms, _BINS + 2)
         terms *= offset
@@ -119,12 +128,14 @@ def compress(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     mass = sums[0, used]
     mean, square, cube = sums[1:, used] / mass
     variance = square - mean * mean
-    spread = variance > 1e-12
-    variance = np.where(spread, variance, 1)
-    lean = (cube - 3 * mean * square + 2 * mean**3) / (2 * variance)
-    half = np.sqrt(variance + lean * lean)
-    upper = mass * (1 - lean / half) / 2
-    nodes = np.clip(mean + spread * np.array([lean - half, lean + half]), -1, 0) + used
+    varies = variance > _LEAST_BIN_VARIANCE
+    variance = np.where(varies, variance, 1)
+    # The nodes are the roots of the bin's second orthogonal polynomial, from its mean.
+    midpoint = (cube - 3 * mean * square + 2 * mean**3) / (2 * variance)
+    half_width = np.sqrt(variance + midpoint * midpoint)
+    roots = np.array([midpoint - half_width, midpoint + half_width])
+    upper = mass * (1 - midpoint / half_width) / 2  # the upper node's weight
+    nodes = np.clip(mean + varies * roots, -1, 0) + used
     return (
         np.concatenate([[low, high], np.clip(low + width * nodes.ravel(), low, high)]),
         np.concatenate([sums[0, [0, -1]], mass - upper, upper]),

@@ -14,7 +14,14 @@ from ordinal import _checks
 from ordinal._types import Floats, Ints
 from ordinal.theory.log_mgfs import Kernel, Stack, Tilted, interleave, normal_stack, unlimited
 from ordinal.theory.point_masses import Atoms
-from ordinal.theory.roots import increasing_root
+from ordinal.theory.roots import FULL_PRECISION, increasing_root
+
+# The edge of a support takes an infinite tilt. This part of the way to it takes a finite one.
+ALMOST_ALL = 1 - 1e-13
+_REACH_ROUNDING = 1e-13  # relative, of a distance to the edge of a support
+_MEAN_ROUNDING = 1e-15  # relative, of the means from which such a distance is taken
+_SHORT_OF_ZERO = 1 - 1e-12  # a gamma's reach below its mean, as I(0) is infinite
+_MOST_CELLS = 2**20  # of one multinomial draw, which bounds its memory
 
 
 class Population(abc.ABC):
@@ -41,47 +48,49 @@ class Population(abc.ABC):
         """
         if derivative not in (0, 1, 2):
             raise ValueError(f"derivative must be 0, 1 or 2, not {derivative!r}.")
-        stack, given = self._stack([self]), np.asarray(theta, dtype=float)
+        stack = self._stack([self])
+        given = np.asarray(theta, dtype=float)
         outside = ((given <= -stack.domain[0, 0]) | (given >= stack.domain[1, 0])).ravel()
         tilts = np.where(outside, 0, given.ravel())
         with np.errstate(over="ignore", invalid="ignore"):
             shift, variance, rate = stack.kernel(np.zeros(len(tilts), dtype=np.int64))(tilts)
             slope = stack.means[0] + shift
-            value = (np.where(rate == np.inf, rate, tilts * slope - rate), slope, variance)
+            value = np.where(rate == np.inf, rate, tilts * slope - rate)  # Λ = θΛ′ − I
+        inside = (value, slope, variance)[derivative]
         beyond = np.copysign(np.inf, given.ravel()) if derivative == 1 else np.inf
-        return np.where(outside, beyond, value[derivative]).reshape(given.shape)[()]
+        return np.where(outside, beyond, inside).reshape(given.shape)[()]
 
     def rate(self, x: ArrayLike) -> Any:
         """I(x) = sup (θx − Λ(θ)), at a number or an array. It is infinite outside the support."""
-        stack, given = self._stack([self]), np.asarray(x, dtype=float)
+        stack = self._stack([self])
+        given = np.asarray(x, dtype=float)
         distance = given.ravel() - stack.means[0]
         side = (distance > 0).astype(np.intp)
-        gaps, reach = np.abs(distance), stack.reach[side, 0]
+        gaps = np.abs(distance)
+        reach = stack.reach[side, 0]
         inside = (gaps > 0) & np.isfinite(gaps) & within_reach(gaps, reach, abs(stack.means[0]))
         rates = np.where(gaps > 0, np.inf, gaps)
         if inside.any():
-            gaps = np.minimum(gaps, reach * ALMOST)[inside]
-            sign, limit = np.sign(distance[inside]), stack.domain[side[inside], 0]
+            gaps = np.minimum(gaps, reach * ALMOST_ALL)[inside]
+            sign = np.sign(distance[inside])
+            limit = stack.domain[side[inside], 0]
             kernel = stack.kernel(np.zeros(len(gaps), dtype=np.int64))
 
             def residual(log_tilt: Floats) -> tuple[Floats, Floats]:
+                """Of Λ′(θ) = x, the condition for the Legendre transform's supremum."""
                 tilt = np.exp(log_tilt)
                 shift, variance, rate = kernel(sign * tilt)
                 rates[inside] = rate + tilt * (gaps - sign * shift)
                 return np.log(sign * shift / gaps), tilt * variance / (sign * shift)
 
             guess = np.minimum(gaps / stack.variances[0], limit / 2)
-            increasing_root(residual, np.log(guess), 1e-12, high=np.log(limit))
+            increasing_root(residual, np.log(guess), FULL_PRECISION, high=np.log(limit))
         return rates.reshape(given.shape)[()]
-
-
-# The edge of a support takes an infinite tilt. A point this near it takes a finite one.
-ALMOST = 1 - 1e-13
 
 
 def within_reach(gaps: Floats, reach: Floats, magnitude: Floats | float) -> Any:
     """Whether ``gaps <= reach``, up to the rounding of numbers of the given magnitude."""
-    return (reach > 0) & (gaps <= reach * (1 + 1e-13) + 1e-15 * magnitude)
+    return (reach > 0) & (gaps <= reach * (1 + _REACH_ROUNDING) + _MEAN_ROUNDING * magnitude)
 
 
 def members_of(populations: Iterable[Population]) -> list[Population]:
@@ -116,7 +125,7 @@ class Sampled(Population):
         """Draw one output, or an array of ``size``."""
 
     @abc.abstractmethod
-    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+    def tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
         """For each θ, the sum of n draws from the distribution reweighted by exp(θx)."""
 
 
@@ -136,7 +145,7 @@ class Normal(Sampled):
     def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
         return rng.normal(self.mean, self.sd, size)
 
-    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+    def tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
         return rng.normal(n * (self.mean + tilts * self.sd**2), self.sd * math.sqrt(n))
 
     @classmethod
@@ -164,7 +173,7 @@ class Bernoulli(Sampled):
     def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
         return 1.0 * (rng.random(size) < self.q)
 
-    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+    def tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
         chances = scipy.special.expit(tilts + scipy.special.logit(self.q))
         return rng.binomial(n, chances).astype(float)
 
@@ -189,7 +198,7 @@ class Poisson(Sampled):
     def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
         return 1.0 * rng.poisson(self.mean, size)
 
-    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+    def tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
         return rng.poisson(n * self.mean * np.exp(tilts)).astype(float)
 
     @classmethod
@@ -222,8 +231,9 @@ def _gamma_stack(shapes: Floats, scales: Floats) -> Stack:
 
         return tilt
 
-    means, endless = shapes * scales, np.full(len(shapes), np.inf)
-    reach = np.array([means * (1 - 1e-12), endless])  # 0 itself is out of reach: I(0) is infinite
+    means = shapes * scales
+    endless = np.full(len(shapes), np.inf)
+    reach = np.array([means * _SHORT_OF_ZERO, endless])
     return Stack(means, means * scales, reach, np.array([endless, 1 / scales]), bind)
 
 
@@ -242,7 +252,7 @@ class Exponential(Sampled):
     def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
         return rng.exponential(self.mean, size)
 
-    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+    def tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
         return rng.gamma(n, self.mean / (1 - self.mean * tilts))
 
     @classmethod
@@ -270,12 +280,13 @@ class Gamma(Sampled):
     def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
         return rng.gamma(self.shape, self.scale, size)
 
-    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+    def tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
         return rng.gamma(n * self.shape, self.scale / (1 - self.scale * tilts))
 
     @classmethod
     def _stack(cls, members: Sequence[Self]) -> Stack:
-        return _gamma_stack(*np.array([(member.shape, member.scale) for member in members]).T)
+        shapes = np.array([member.shape for member in members])
+        return _gamma_stack(shapes, np.array([member.scale for member in members]))
 
 
 class Empirical(Sampled):
@@ -309,12 +320,12 @@ class Empirical(Sampled):
     def __call__(self, rng: np.random.Generator, size: int | None = None) -> Any:
         return rng.choice(self._samples, size)
 
-    def _tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
+    def tilted_sums(self, tilts: Floats, n: int, rng: np.random.Generator) -> Floats:
         sums = np.empty(len(tilts))
         for tilt in np.unique(tilts):
             chances = scipy.special.softmax(tilt * self._points + np.log(self._repeats))
             rows = np.flatnonzero(tilts == tilt)
-            for part in np.array_split(rows, 1 + len(rows) * len(chances) // 2**20):
+            for part in np.array_split(rows, 1 + len(rows) * len(chances) // _MOST_CELLS):
                 sums[part] = rng.multinomial(n, chances, len(part)) @ self._points
         return sums
 

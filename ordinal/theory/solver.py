@@ -10,13 +10,15 @@ import scipy
 
 from ordinal._types import Floats
 from ordinal.theory.pairs import Pairs, Star
-from ordinal.theory.roots import increasing_root
+from ordinal.theory.roots import FULL_PRECISION, increasing_root
 
 _NEWTON_STEPS = 30
 _ENDLESS = 1e20  # as a ratio of shares, this stands for infinity
+_ROUGHLY_BALANCED = 1.001  # the sum in (7) at which the Gaussian solution will do as a start
+_LEAST_RATE = 1e-300  # stands for an I_j of 0, by which (7) cannot be divided
 
 
-def solve(pairs: Star, tolerance: float = 1e-12) -> tuple[Floats, float]:
+def solve(pairs: Star, tolerance: float = FULL_PRECISION) -> tuple[Floats, float]:
     """The optimal proportions and their rate. Rivals that cannot overlap the best get 0."""
     ratios, level = solve_ratios(pairs, tolerance)
     proportions = np.zeros(pairs.designs)
@@ -34,21 +36,24 @@ def solve_ratios(pairs: Pairs, tolerance: float) -> tuple[Floats, float]:
 
 def _gaussian_tilts(pairs: Pairs) -> tuple[Floats, float]:
     """The solution for normal populations of the same means and variances (Example 1)."""
-    own, theirs = pairs.variances[0, 0], pairs.variances[1]
+    own = pairs.variances[0, 0]
+    theirs = pairs.variances[1]
     nearest = pairs.gaps.min()
     stretch = (pairs.gaps / nearest) ** 2
-    offset, product = (stretch - 1) * own, own * theirs
+    offset = (stretch - 1) * own
+    product = own * theirs
     # The nearest rival's σ_j²/r_j. Newton's method on Σ^(−1/2) climbs to it from below.
     unknown = np.max((np.sqrt(product) - offset) / stretch)
     for _ in range(_NEWTON_STEPS):
-        spread = stretch * unknown + offset
+        spread = stretch * unknown + offset  # every rival's σ_j²/r_j, by (8)
         terms = product / (spread * spread)
         total = terms.sum()
-        if total < 1.001:
+        if total < _ROUGHLY_BALANCED:
             break
         unknown += total * (np.sqrt(total) - 1) / (terms * stretch / spread).sum()
-    pull = pairs.gaps / (own + spread)
-    return np.array([pull, pull * spread / theirs]), float(nearest**2 / (2 * (own + unknown)))
+    best_tilts = pairs.gaps / (own + spread)
+    level = nearest**2 / (2 * (own + unknown))
+    return np.array([best_tilts, best_tilts * spread / theirs]), float(level)
 
 
 def by_newton(pairs: Pairs, tolerance: float) -> tuple[Floats, float] | None:
@@ -64,19 +69,28 @@ def by_newton(pairs: Pairs, tolerance: float) -> tuple[Floats, float] | None:
     near_enough = math.sqrt(tolerance) / 10
     for _ in range(_NEWTON_STEPS):
         shift, variance, rate = pairs.tilt(tilts)
-        ratios, closed = tilts[0] / tilts[1], shift[0] + shift[1]
-        rival_part, terms = ratios * rate[1], rate[0] / rate[1]
-        pair_rate, balance = rate[0] + rival_part, terms.sum()
-        miss_gap, miss_level = np.log(closed / pairs.gaps), np.log(pair_rate / level)
+        ratios = tilts[0] / tilts[1]
+        closed = shift[0] + shift[1]
+        rival_part = ratios * rate[1]
+        pair_rate = rate[0] + rival_part
+        terms = rate[0] / rate[1]
+        balance = terms.sum()
+        miss_gap = np.log(closed / pairs.gaps)  # the residual of (4)
+        miss_level = np.log(pair_rate / level)  # and of (8)
 
+        # Each rival's block is [[a, b], [c, d]]. Cramer's rule gives its step at a fixed level, and
+        # its step for each unit of the level's.
         slope = tilts * variance
         curve = tilts * slope
         a, b = slope / closed
-        c, d = (curve[0] + rival_part) / pair_rate, (ratios * curve[1] - rival_part) / pair_rate
+        c = (curve[0] + rival_part) / pair_rate
+        d = (ratios * curve[1] - rival_part) / pair_rate
         determinant = a * d - b * c
         fixed = np.array([b * miss_level - d * miss_gap, c * miss_gap - a * miss_level])
         fixed /= determinant
         per_level = np.array([-b, a]) / determinant
+
+        # The border is the gradient of (7), whose Schur complement gives the level's step.
         border = curve / rate * (terms / balance)
         border[1] *= -1
         rise = -(np.log(balance) + (border * fixed).sum()) / (border * per_level).sum()
@@ -102,15 +116,18 @@ def by_bracketing(pairs: Pairs, tolerance: float) -> tuple[Floats, float]:
     least, even, most = (
         pairs.meet(np.array([ones, ones * ratio])).rate for ratio in (1 / _ENDLESS, 1, _ENDLESS)
     )
-    log_ratios, bound = np.zeros(len(ones)), math.log(_ENDLESS) + 1
+    log_ratios = np.zeros(len(ones))
+    bound = math.log(_ENDLESS) + 1
 
     def imbalance(log_level: float) -> float:
+        """Solve (8) at this level, and give the residual of (7), mapped to (−1, 1)."""
         level = math.exp(log_level)
-        needed, terms = least < level, np.zeros(len(ones))
+        needed = least < level
+        terms = np.zeros(len(ones))
 
         def residual(trial: Floats) -> tuple[Floats, Floats]:
             rate, parts, _ = pairs.meet(np.array([ones, np.exp(trial)]), tolerance)
-            terms[:] = parts[0] / np.maximum(parts[1], 1e-300)
+            terms[:] = parts[0] / np.maximum(parts[1], _LEAST_RATE)
             return np.where(needed, np.log(rate / level), 0), np.exp(trial) * parts[1] / rate
 
         log_ratios[:] = increasing_root(residual, log_ratios.copy(), tolerance, -bound, bound)
@@ -122,7 +139,8 @@ def by_bracketing(pairs: Pairs, tolerance: float) -> tuple[Floats, float]:
         low, high = low - 1, low
     stride = 1.0
     while high < ceiling and imbalance(high) <= 0:
-        low, high, stride = high, min(high + stride, ceiling), 2 * stride
+        low, high = high, min(high + stride, ceiling)
+        stride *= 2
     found = ceiling
     if imbalance(high) > 0:
         # Rounding can move a sign at an end of the bracket, so the ends are given, not recomputed.
