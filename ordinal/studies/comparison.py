@@ -1,6 +1,6 @@
 """Compares policies and stopping rules by repeated runs on problems with known means."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ordinal import _checks
-from ordinal._types import Floats, Name, Seed
+from ordinal._types import Name, Seed
 from ordinal.estimates.limits import Limit
+from ordinal.loop.question import Question
 from ordinal.loop.rounds import Rounds
 from ordinal.loop.settings import Settings, checked_seed
 from ordinal.models.outputs import Metric, Reading, checked_metric
@@ -18,15 +19,14 @@ from ordinal.models.replications import Models
 from ordinal.models.samplers import Sampler, Samplers, adapt, named
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import Fixed
-from ordinal.results.export import Table
+from ordinal.results.export import Columns
 from ordinal.stopping.base import StoppingRule
+from ordinal.studies.procedures import Procedure, run_procedure
 from ordinal.studies.repeat import repeat
-from ordinal.studies.scoring import Performance, performance, true_means
+from ordinal.studies.scoring import Outcome, Performance, performance, signed_truth
 from ordinal.studies.study import Study
 from ordinal.studies.tape import Tape
 
-Draw: TypeAlias = Callable[[int, int], Floats]
-Procedure: TypeAlias = Callable[[Draw, int], Any]
 Method: TypeAlias = Policy | StoppingRule | Mapping[str, Any] | Procedure
 
 _OPTIONS = ("budget", "stop", "policy", "initial", "growth", "min_round")
@@ -42,10 +42,9 @@ class Comparison(Study):
     def __getitem__(self, name: str) -> Performance:
         return self.methods[name]
 
-    def _table(self) -> Table:
+    def _table(self) -> Columns:
         found = self.methods.values()
-        gains = [each.gain for each in found]
-        return {
+        table: Columns = {
             "method": list(self.methods),
             "runs": [each.runs for each in found],
             "error": [each.error for each in found],
@@ -54,7 +53,10 @@ class Comparison(Study):
             "opportunity_cost": [each.opportunity_cost for each in found],
             "replications": [each.replications for each in found],
             "replications_se": [each.replications_se for each in found],
-        } | ({"gain": gains} if any(gain is not None for gain in gains) else {})
+        }
+        if any(each.gain is not None for each in found):
+            table["gain"] = [each.gain for each in found]
+        return table
 
 
 def compare(
@@ -87,8 +89,9 @@ def compare(
         ``stop``, ``policy``, ``initial``, ``growth`` and ``min_round``; or an outside procedure
         ``f(draw, designs) -> index``, where ``draw(index, size)`` gives outputs to minimize.
         A procedure that draws ahead returns ``(index, replications it used)``.
-        With ``top`` or ``constraints`` it gives a list of indices. With ``constraints``, ``draw``
-        gives a further row for each limit: the amounts by which the outputs miss it.
+        With ``top`` or ``constraints``, a list of indices takes the place of the index. With
+        ``constraints``, ``draw`` gives a further row for each limit: the amounts by which the
+        outputs miss it.
     means
         The true means. Populations and SciPy distributions know their own. With ``constraints``,
         give a dict that has the metric and each limited field as keys.
@@ -111,23 +114,32 @@ def compare(
     0.0
     """
     names, given = named(samplers)
-    question = Settings.asking(**locals())
-    limits, seed = question.constraints, checked_seed(rng)
-    truth = true_means(given, means, [checked_metric(metric), *(each.field for each in limits)])
-    truth = truth * [[-1 if maximize else 1], *([each.sign] for each in limits)]
-    delta = None if delta is None else _checks.positive("delta", delta)
+    question = Question(
+        names=names,
+        metric=checked_metric(metric),
+        maximize=maximize,
+        paired=paired,
+        top=top,
+        constraints=constraints,
+        baseline=baseline,
+    )
+    seed = checked_seed(rng)
+    truth = signed_truth(given, means, question)
+    if delta is not None:
+        delta = _checks.positive("delta", delta)
     if not isinstance(methods, Mapping) or not methods:
         raise TypeError(f'methods must be a dict like {{"OCBA": ordinal.OCBA()}}, not {methods!r}.')
     plans = [_plan(method, question, budget) for method in methods.values()]
-    answers = repeat(partial(_run, adapt(given)[1], metric, question, plans), runs, seed, workers)
-    today, found = None if baseline is None else names.index(question.baseline), {}
-    for name, plan, own in zip(methods, plans, zip(*answers, strict=True), strict=True):
-        zone = delta or getattr(getattr(plan, "stop", None), "delta", None)
-        found[name] = performance(question.goal, truth, own, zone, today)
+    _, adapted = adapt(given)
+    by_run = repeat(partial(_run, adapted, question, plans), runs, seed, workers)
+    found = {}
+    for number, (name, plan) in enumerate(zip(methods, plans, strict=True)):
+        outcomes = [each[number] for each in by_run]
+        found[name] = performance(question, truth, outcomes, delta or _delta_of(plan))
     return Comparison(found, seed)
 
 
-def _plan(method: Method, question: Settings, budget: float | None) -> Settings | Procedure:
+def _plan(method: Method, question: Question, budget: float | None) -> Settings | Procedure:
     options: dict[str, Any] = {"budget": budget}
     if isinstance(method, Mapping):
         if unknown := set(method) - set(_OPTIONS):
@@ -135,44 +147,45 @@ def _plan(method: Method, question: Settings, budget: float | None) -> Settings 
         options.update(method)
     elif isinstance(method, StoppingRule):
         options["stop"] = method
-    elif isinstance(method, Policy) or not callable(method):
+    elif isinstance(method, Policy) or not callable(method):  # Settings refuses what is neither
         options["policy"] = method
     else:
         return method
-    return attrs.evolve(question, **options)
+    return Settings(**attrs.asdict(question, recurse=False), **options)
+
+
+def _delta_of(plan: Settings | Procedure) -> float | None:
+    """The indifference zone of a method's stopping rule, if it has one."""
+    return getattr(plan.stop, "delta", None) if isinstance(plan, Settings) else None
 
 
 def _run(
     samplers: list[Sampler],
-    metric: Metric,
-    question: Settings,
+    question: Question,
     plans: list[Settings | Procedure],
     rng: np.random.Generator,
-) -> list[tuple[list[int], int]]:
-    order, seed = rng.permutation(len(samplers)), checked_seed(rng)
+) -> list[Outcome]:
+    """Every method once, on one shuffle of the designs and on the same outputs."""
+    order = rng.permutation(len(samplers)).tolist()
+    seed = checked_seed(rng)
     shuffled = [samplers[design] for design in order]
-    reading = Reading(metric, question.limited, [question.names[design] for design in order])
+    names = [question.names[design] for design in order]
+    reading = Reading(question.metric, question.limited, names)
     tape = Tape(Models(shuffled, seed, reading, paired=question.paired))
-    answers = []
+    outcomes = []
     for plan in plans:
         tape.rewind()
         if isinstance(plan, Settings):
-            # Fixed proportions belong to the designs, and must follow them through the shuffle.
-            if isinstance(plan.policy, Fixed):
-                plan = attrs.evolve(plan, policy=Fixed(np.array(plan.policy.proportions)[order]))
-            rounds = tape.play(Rounds(plan, seed, record=False))
-            assert rounds.view is not None
-            answer: Any = rounds.view.estimates.selected
+            chosen, replications = _select(plan, tape, seed, order)
         else:
-            answer = plan(partial(_draw, tape, question), len(order))
-        chosen, used = answer if isinstance(answer, tuple) else (answer, sum(tape.used))
-        answers.append((order[np.array(chosen, dtype=np.intp, ndmin=1)].tolist(), used))
-    return answers
+            chosen, replications = run_procedure(plan, tape, question)
+        outcomes.append(Outcome([order[place] for place in chosen], replications))
+    return outcomes
 
 
-def _draw(tape: Tape, question: Settings, design: int, size: int) -> Floats:
-    batch = tape.take(design, size)
-    values = batch.values * (-1 if question.maximize else 1)
-    limited = zip(question.labels, question.constraints, strict=True)
-    misses = [each.sign * (batch.extras[label] - each.limit) for label, each in limited]
-    return np.array([values, *misses]) if misses else values
+def _select(settings: Settings, tape: Tape, seed: int, order: list[int]) -> Outcome:
+    if isinstance(settings.policy, Fixed):  # its proportions must follow the designs' shuffle
+        proportions = [settings.policy.proportions[design] for design in order]
+        settings = attrs.evolve(settings, policy=Fixed(proportions))
+    estimates = tape.play(Rounds(settings, seed, record=False))
+    return Outcome(estimates.selected.tolist(), sum(tape.used))

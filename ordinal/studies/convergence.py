@@ -15,7 +15,7 @@ from ordinal.models import global_state
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Sampler, Samplers, adapt, named
 from ordinal.policies.base import Policy
-from ordinal.results.export import Table
+from ordinal.results.export import Columns
 from ordinal.studies.repeat import repeat
 from ordinal.studies.study import Study, increasing
 from ordinal.studies.tape import Tape
@@ -23,6 +23,7 @@ from ordinal.theory.allocation import NoAllocationError, optimal_allocation, pai
 from ordinal.theory.populations import Empirical, Population, members_of, stack_of
 
 _MOST_MISSING = 0.1  # a size at which more estimates are missing is left out of the slope
+_LEAST_SHARE = 1e-12  # stands for an optimal share of 0, at which no meeting point is defined
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -72,7 +73,7 @@ class Consistency(Study):
         slopes = ", ".join(f"{name} {self.slope(name):.2f}" for name in self.distances)
         return [f"Reference: {self.reference}.", f"Fitted slopes: {slopes}."]
 
-    def _table(self) -> Table:
+    def _table(self) -> Columns:
         def column(values: Any) -> Any:
             return np.concatenate([values(quantity) for quantity in self.distances])
 
@@ -89,6 +90,8 @@ class Consistency(Study):
 
 @attrs.frozen(eq=False)
 class _Truth:
+    """The samplers, the populations that they are held against, and where those came from."""
+
     samplers: list[Sampler]
     populations: Sequence[Population]
     label: str
@@ -100,12 +103,13 @@ def _truth(
     pilot: int | None,
     seed: int,
 ) -> _Truth:
-    given = named(samplers)[1]
-    adapted = adapt(given)[1]
+    _, given = named(samplers)
+    _, adapted = adapt(given)
     if pilot is not None:
         if populations is not None:
             raise ValueError(f"Give populations=... or pilot={pilot!r}, not both.")
-        size, tape = _checks.whole("pilot", pilot, 2), Tape(Models(adapted, seed))
+        size = _checks.whole("pilot", pilot, 2)
+        tape = Tape(Models(adapted, seed))
         with global_state.preserved():
             drawn = [Empirical(tape.draw(design, size)) for design in range(len(given))]
         return _Truth(adapted, drawn, f"a pilot sample of {size:,} for each design")
@@ -116,6 +120,41 @@ def _truth(
             "pilot= sample size far above the sizes studied."
         )
     return _Truth(adapted, known, "the known populations")
+
+
+class _Reference:
+    """The true values of what `consistency` estimates, at the optimal allocation p*."""
+
+    def __init__(self, populations: Sequence[Population], maximize: bool) -> None:
+        self.proportions = optimal_allocation(populations, maximize=maximize).proportions
+        pairs = pairs_of(stack_of(populations, maximize))
+        self._maximize = maximize
+        self._best = pairs.best
+        self._rivals = pairs.rivals
+        self._shares = np.maximum(pairs.sides(self.proportions), _LEAST_SHARE)
+        self._meeting = pairs.meet(self._shares)
+        shifts = pairs.tilt(self._meeting.tilts).shift[0]
+        self._meeting_points = populations[pairs.best].mean + (-shifts if maximize else shifts)
+
+    def distances(self, sampled: Sequence[Empirical]) -> list[float]:
+        """Of the allocation, the rate functions and the pair rates. Infinite where none exists."""
+        try:
+            proportions = optimal_allocation(sampled, maximize=self._maximize).proportions
+        except NoAllocationError:
+            proportions = np.full(len(sampled), np.inf)
+        best = sampled[self._best]
+        rival_rates, rates_of_pairs = [], []
+        for column, design in enumerate(self._rivals):
+            rival, shares = sampled[design], self._shares[:, column]
+            rival_rates.append(rival.rate(self._meeting_points[column]))
+            rates_of_pairs.append(pair_rates([best, rival], shares).min() * shares.sum())
+        rate_functions = np.array([best.rate(self._meeting_points), rival_rates])
+        errors = [
+            proportions - self.proportions,
+            rate_functions - self._meeting.parts,
+            rates_of_pairs - self._meeting.rate,
+        ]
+        return [np.abs(error).max() for error in errors]
 
 
 def consistency(
@@ -148,43 +187,19 @@ def consistency(
     maximize, runs, workers, rng
         As for `compare`.
     """
-    seed, counts = checked_seed(rng), increasing("sizes", sizes)
+    seed = checked_seed(rng)
+    counts = increasing("sizes", sizes)
     truth = _truth(samplers, populations, pilot, seed)
-    optimum = optimal_allocation(truth.populations, maximize=maximize)
-    pairs = pairs_of(stack_of(truth.populations, maximize))
-    shares = np.maximum(pairs.sides(optimum.proportions), 1e-12)
-    meeting = pairs.meet(shares)
-    shift = pairs.tilt(meeting.tilts).shift[0] * (-1 if maximize else 1)
-    points = truth.populations[pairs.best].mean + shift
-    best_index, rival_indices = pairs.best, pairs.rivals
+    reference = _Reference(truth.populations, maximize)
 
     def run(stream: np.random.Generator) -> list[list[float]]:
         tape = Tape(Models(truth.samplers, checked_seed(stream)))
         outputs = [tape.draw(design, int(counts[-1])) for design in range(len(truth.samplers))]
-        return [errors([Empirical(values[:n]) for values in outputs]) for n in counts]
+        return [reference.distances([Empirical(each[:n]) for each in outputs]) for n in counts]
 
-    def errors(sampled: list[Empirical]) -> list[float]:
-        try:
-            found = optimal_allocation(sampled, maximize=maximize).proportions
-        except NoAllocationError:
-            found = np.full(len(sampled), np.inf)
-        best, rivals = sampled[best_index], [sampled[j] for j in rival_indices]
-        parts = [
-            best.rate(points),
-            [rival.rate(x) for rival, x in zip(rivals, points, strict=True)],
-        ]
-        rates = [
-            pair_rates([best, rival], pair).min() * pair.sum()
-            for rival, pair in zip(rivals, shares.T, strict=True)
-        ]
-        differences = (found - optimum.proportions, parts - meeting.parts, rates - meeting.rate)
-        return [np.abs(difference).max() for difference in differences]
-
-    answers = repeat(run, runs, seed, workers)
     quantities = ("allocation", "rate_function", "pair_rate")
-    return Consistency(
-        counts, _by_quantity(quantities, answers), optimum.proportions, truth.label, seed
-    )
+    distances = _by_quantity(quantities, repeat(run, runs, seed, workers))
+    return Consistency(counts, distances, reference.proportions, truth.label, seed)
 
 
 def adaptive_consistency(
@@ -213,7 +228,8 @@ def adaptive_consistency(
     policy
         The default is `LargeDeviations`.
     """
-    seed, totals = checked_seed(rng), increasing("budgets", budgets)
+    seed = checked_seed(rng)
+    totals = increasing("budgets", budgets)
     truth = _truth(samplers, populations, pilot, seed)
     optimal = optimal_allocation(truth.populations, maximize=maximize).proportions
     settings = Settings(
@@ -221,19 +237,16 @@ def adaptive_consistency(
     )
 
     def run(stream: np.random.Generator) -> list[list[float]]:
-        own = checked_seed(stream)
-        tape, rounds, errors = (
-            Tape(Models(truth.samplers, own)),
-            Rounds(settings, own, record=False),
-            [],
-        )
-        for total in totals:
+        run_seed = checked_seed(stream)
+        tape = Tape(Models(truth.samplers, run_seed))
+        rounds = Rounds(settings, run_seed, record=False)
+        errors = []
+        for total in totals:  # one run, whose budget is raised step by step
             rounds.settings = attrs.evolve(settings, budget=total)
             rounds.resume()
-            view = tape.play(rounds).view
-            assert view is not None
-            splits = view.estimates.proportions, view.estimates.counts / total
-            errors.append([np.abs(p - optimal).max() for p in splits])
+            estimates = tape.play(rounds)
+            splits = estimates.proportions, estimates.counts / total
+            errors.append([np.abs(split - optimal).max() for split in splits])
         return errors
 
     distances = _by_quantity(("allocation", "shares"), repeat(run, runs, seed, workers))
@@ -241,5 +254,5 @@ def adaptive_consistency(
 
 
 def _by_quantity(quantities: Sequence[str], answers: list[list[list[float]]]) -> dict[str, Floats]:
-    distances = np.array(answers).transpose(2, 1, 0)
+    distances = np.array(answers).transpose(2, 1, 0)  # by quantity, size and run
     return dict(zip(quantities, np.where(np.isinf(distances), np.nan, distances), strict=True))

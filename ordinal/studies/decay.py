@@ -12,13 +12,16 @@ from numpy.typing import ArrayLike
 from ordinal import _checks
 from ordinal._types import Floats, Ints, Seed
 from ordinal.loop.settings import checked_seed
-from ordinal.results.export import Table
+from ordinal.results.export import Columns
 from ordinal.studies.study import Study, increasing
 from ordinal.theory.allocation import false_selection_rate, optimal_allocation, pairs_of
 from ordinal.theory.pairs import Star
 from ordinal.theory.populations import Bernoulli, Normal, Population, Sampled, members_of, stack_of
 
 Method: TypeAlias = Literal["auto", "exact", "importance"]
+
+_NEGLIGIBLE = 1e-18  # a constant is taken as a normal with this part of the largest variance
+_EXPONENTS = np.array([2, 5, 10, 20, 50, 100])  # rate × budget, at the default budgets
 
 
 @attrs.frozen
@@ -69,7 +72,8 @@ def false_selection_probability(
         raise ValueError(f'method must be "auto", "exact" or "importance", not {method!r}.')
     chances = [member.q for member in members if isinstance(member, Bernoulli)]
     if method != "importance" and len(chances) == len(members):
-        return _exact(1 - np.array(chances) if maximize else np.array(chances), sizes, pairs.best)
+        losses = 1 - np.array(chances) if maximize else np.array(chances)
+        return _exact(losses, sizes, pairs.best)
     sampled = [member for member in members if isinstance(member, Sampled)]
     if method == "exact" or len(sampled) < len(members):
         raise ValueError(
@@ -82,16 +86,19 @@ def false_selection_probability(
 
 def _exact(chances: Floats, sizes: Ints, best: int) -> Probability:
     """Sum over the best's total, and over which rival is the first to be no larger."""
-    logs = [
+    log_masses = [
         scipy.stats.binom.logpmf(np.arange(n + 1), n, q)
         for n, q in zip(sizes, chances, strict=True)
     ]
-    none_yet, terms = logs[best], []
+    # For each total of the best: the log of its chance, with every rival so far behind it.
+    still_ahead = log_masses[best]
+    terms = []
     for rival in np.delete(np.arange(len(sizes)), best):
-        most = np.arange(sizes[best] + 1) * sizes[rival] // sizes[best]
-        terms.append(none_yet + np.logaddexp.accumulate(logs[rival])[most])
-        at_least = np.logaddexp.accumulate(logs[rival][::-1])[::-1]
-        none_yet = none_yet + np.append(at_least, -np.inf)[most + 1]
+        tying_totals = np.arange(sizes[best] + 1) * sizes[rival] // sizes[best]
+        at_most = np.logaddexp.accumulate(log_masses[rival])
+        at_least = np.logaddexp.accumulate(log_masses[rival][::-1])[::-1]
+        terms.append(still_ahead + at_most[tying_totals])
+        still_ahead = still_ahead + np.append(at_least, -np.inf)[tying_totals + 1]
     return Probability(min(float(scipy.special.logsumexp(terms)), 0.0), 0.0)
 
 
@@ -103,27 +110,32 @@ def _importance(
     runs: int,
     rng: np.random.Generator,
 ) -> Probability:
-    """Each run tilts the best and one rival, chosen at random, and is weighted by the mixture."""
-    best, rivals, sign = pairs.best, pairs.rivals, -1 if maximize else 1
+    """Importance sampling from a mixture of exponential tilts.
+
+    Each run tilts the best and one rival, chosen at random, to the point at which they meet.
+    """
+    best, rivals = pairs.best, pairs.rivals
     if not len(rivals):
         return Probability(-math.inf, 0.0)
+    sign = -1 if maximize else 1
     up, down = sign * pairs.meet(pairs.sides(sizes.astype(float))).tilts
-    chosen = rng.integers(len(rivals), size=runs)
-    sums = [member._tilted_sums for member in members]  # noqa: SLF001
-    ours = sums[best](up[chosen], sizes[best], rng)
-    false, log_mixture = np.zeros(runs, dtype=bool), np.full(runs, -np.inf)
+    tilted_pairs = rng.integers(len(rivals), size=runs)
+    best_sums = members[best].tilted_sums(up[tilted_pairs], sizes[best], rng)
+    false = np.zeros(runs, dtype=bool)
+    log_mixture = np.full(runs, -np.inf)  # its density over the true one
     for k, rival in enumerate(rivals):
-        theirs = sums[rival](-down[k] * (chosen == k), sizes[rival], rng)
-        false |= sign * (ours * sizes[rival] - theirs * sizes[best]) >= 0
-        log_ratio = up[k] * ours - sizes[best] * members[best].log_mgf(up[k])
-        log_ratio -= down[k] * theirs + sizes[rival] * members[rival].log_mgf(-down[k])
+        tilts = -down[k] * (tilted_pairs == k)
+        rival_sums = members[rival].tilted_sums(tilts, sizes[rival], rng)
+        false |= sign * (best_sums * sizes[rival] - rival_sums * sizes[best]) >= 0
+        log_ratio = up[k] * best_sums - sizes[best] * members[best].log_mgf(up[k])
+        log_ratio -= down[k] * rival_sums + sizes[rival] * members[rival].log_mgf(-down[k])
         log_mixture = np.logaddexp(log_mixture, log_ratio - math.log(len(rivals)))
     if not false.any():
         return Probability(-math.inf, math.inf)
-    top = -log_mixture[false].min()
-    weights = np.exp(np.where(false, -log_mixture - top, -np.inf))
+    log_largest = -log_mixture[false].min()  # taken out of the weights, lest they underflow
+    weights = np.exp(np.where(false, -log_mixture - log_largest, -np.inf))
     error = weights.std(ddof=1) / weights.mean() / math.sqrt(runs)
-    return Probability(float(top + np.log(weights.mean())), float(error))
+    return Probability(float(log_largest + np.log(weights.mean())), float(error))
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -139,7 +151,7 @@ class Decay(Study):
         """−log P(FS) / n at each budget."""
         return np.asarray([-each.log for each in self.probabilities[allocation]] / self.budgets)
 
-    def _table(self) -> Table:
+    def _table(self) -> Columns:
         found = [each for series in self.probabilities.values() for each in series]
         return {
             "allocation": [name for name in self.rates for _ in self.budgets],
@@ -176,8 +188,7 @@ def error_decay(
     members = members_of(populations)
     optimum = optimal_allocation(members, maximize=maximize)
     if allocations is None:
-        # A constant is a normal with a negligible spread.
-        least = 1e-18 * max(each.variance for each in members)
+        least = _NEGLIGIBLE * max(each.variance for each in members)
         normals = [Normal(each.mean, math.sqrt(max(each.variance, least))) for each in members]
         allocations = {
             "optimal": optimum.proportions,
@@ -185,10 +196,12 @@ def error_decay(
             "equal": np.ones(len(members)),
         }
     if budgets is None:
-        budgets = np.ceil(np.array([2, 5, 10, 20, 50, 100]) * max(1 / optimum.rate, len(members)))
-    totals, seed = increasing("budgets", budgets), checked_seed(rng)
+        budgets = np.ceil(_EXPONENTS * max(1 / optimum.rate, len(members)))
+    totals = increasing("budgets", budgets)
+    seed = checked_seed(rng)
     options: dict[str, Any] = {"maximize": maximize, "method": method, "runs": runs}
-    stream, probabilities, rates = np.random.default_rng(seed), {}, {}
+    stream = np.random.default_rng(seed)
+    probabilities, rates = {}, {}
     for name, proportions in allocations.items():
         shares = _checks.shares(proportions, len(members))
         rates[name] = false_selection_rate(members, shares, maximize=maximize)

@@ -1,16 +1,21 @@
 """Judges the choices of many runs against the true means."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 import scipy
 
 from ordinal._types import Floats
-from ordinal.estimates.goals import Goal
+from ordinal.loop.question import Question
 
-_SLACK = 1e-9  # a design exactly on an edge is judged as exact arithmetic would
+
+class Outcome(NamedTuple):
+    """One method's answer in one run."""
+
+    chosen: list[int]  # the designs' indices, best first
+    replications: float
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -44,58 +49,55 @@ class Performance:
     gain: float | None
 
 
-def true_means(samplers: Sequence[Any], means: Any, keys: Sequence[Any]) -> Floats:
-    """A row for each of ``keys``: the metric, then the limited fields."""
+def signed_truth(samplers: Sequence[Any], means: Any, question: Question) -> Floats:
+    """A row of true means for each of the question's measures, signed so that smaller is better."""
+    keys = [question.metric, *(limit.field for limit in question.constraints)]
     if means is None:
-        if len(keys) > 1 or not all(hasattr(sampler, "mean") for sampler in samplers):
-            raise ValueError("These samplers do not know their true means. Give them as means=.")
-        means = [each.mean() if callable(each.mean) else each.mean for each in samplers]
+        means = _known_means(samplers, question)
     if isinstance(means, Mapping):
         if missing := [key for key in keys if key not in means]:
             raise ValueError(f"means has no entry for {missing[0]!r}. Give a list for each field.")
         means = [means[key] for key in keys]
     truth = np.atleast_2d(np.asarray(means, dtype=float))
     if truth.shape != (len(keys), len(samplers)) or not np.isfinite(truth).all():
-        each = f" for each of the fields {list(keys)}, in a dict," * (len(keys) > 1)
-        raise ValueError(
-            f"means must be {len(samplers)} finite numbers, one a design,{each} not {means!r}."
-        )
-    return truth
+        wanted = f"{len(samplers)} finite numbers, one a design,"
+        if question.constraints:
+            wanted += f" for each of the fields {keys}, in a dict,"
+        raise ValueError(f"means must be {wanted} not {means!r}.")
+    signs = np.array([measure.sign for measure in question.measures])
+    return np.asarray(truth * signs[:, None])
+
+
+def _known_means(samplers: Sequence[Any], question: Question) -> list[float]:
+    """A population has a ``mean``, and a SciPy distribution a ``mean()``."""
+    if question.constraints or not all(hasattr(sampler, "mean") for sampler in samplers):
+        raise ValueError("These samplers do not know their true means. Give them as means=.")
+    return [each.mean() if callable(each.mean) else each.mean for each in samplers]
 
 
 def performance(
-    goal: Goal,
-    truth: Floats,
-    answers: Sequence[tuple[list[int], int]],
-    delta: float | None,
-    baseline: int | None,
+    question: Question, truth: Floats, outcomes: Sequence[Outcome], delta: float | None
 ) -> Performance:
-    """``truth`` is signed so that smaller is better. An answer is the choices and their cost."""
-    objective, runs = truth[0], len(answers)
-    misses = (
-        (goal.excess(list(truth)) + 0.5).max(axis=0) if goal.limits else np.zeros(len(objective))
-    )
-    losses, broken, used = np.zeros(runs), np.zeros(runs, dtype=bool), np.zeros(runs)
-    last = np.sort(objective)[goal.top - 1]
-    for run, (chosen, used[run]) in enumerate(answers):
-        passed_over = np.delete(objective, chosen)[np.delete(misses, chosen) <= _SLACK]
-        if goal.limits:
-            last = passed_over.min(initial=np.inf)
-        losses[run] = max(objective[chosen].max(initial=-np.inf) - last, 0)
-        short = len(chosen) < goal.top and len(passed_over) > 0
-        broken[run] = short or (misses[chosen] >= 1 - _SLACK).any()
-    broken |= losses > 0 if delta is None else losses >= delta * (1 - _SLACK)
-    interval = scipy.stats.binomtest(wrong := int(broken.sum()), runs).proportion_ci()
-    firsts = objective[[chosen[0] for chosen, _ in answers if chosen]]
+    runs = len(outcomes)
+    scores = [question.goal.score(list(truth), outcome.chosen, delta) for outcome in outcomes]
+    wrong = sum(score.wrong for score in scores)
+    interval = scipy.stats.binomtest(int(wrong), runs).proportion_ci()
+    replications = np.array([outcome.replications for outcome in outcomes], dtype=float)
     return Performance(
         runs=runs,
-        error=wrong / runs,
+        error=int(wrong) / runs,
         error_interval=(float(interval.low), float(interval.high)),
         delta=delta,
-        opportunity_cost=float(losses.mean()),
-        replications=float(used.mean()),
-        replications_se=float(used.std(ddof=1) / np.sqrt(runs)),
-        gain=None
-        if baseline is None or not len(firsts)
-        else float((objective[baseline] - firsts).mean()),
+        opportunity_cost=float(np.mean([score.loss for score in scores])),
+        replications=float(replications.mean()),
+        replications_se=float(replications.std(ddof=1) / np.sqrt(runs)),
+        gain=_gain(question, truth[0], outcomes),
     )
+
+
+def _gain(question: Question, objective: Floats, outcomes: Sequence[Outcome]) -> float | None:
+    first_choices = [outcome.chosen[0] for outcome in outcomes if outcome.chosen]
+    if question.baseline is None or not first_choices:
+        return None
+    baseline = question.names.index(question.baseline)
+    return float((objective[baseline] - objective[first_choices]).mean())

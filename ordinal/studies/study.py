@@ -12,6 +12,8 @@ from ordinal._types import Ints
 from ordinal.report.text_tables import html_table, text_table
 from ordinal.results.export import Exportable
 
+_MOST_IN_FULL = 1e12  # a larger number is shown with an exponent
+
 
 def increasing(name: str, values: Iterable[float]) -> Ints:
     sizes = np.unique([_checks.whole(f"each of {name}", value, 2) for value in values])
@@ -21,9 +23,12 @@ def increasing(name: str, values: Iterable[float]) -> Ints:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return f"{float(value):,.0f}" if 1000 <= abs(float(value)) < 1e12 else f"{value:.4g}"
-    return one_line(value)
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        return one_line(value)
+    number = float(value)
+    if 1000 <= abs(number) < _MOST_IN_FULL:
+        return f"{number:,.0f}"
+    return f"{number:.4g}"
 
 
 class Study(Exportable):
@@ -36,7 +41,8 @@ class Study(Exportable):
 
     def _rows(self) -> list[list[str]]:
         table = self._table()
-        return [list(table), *(list(map(_cell, row)) for row in zip(*table.values(), strict=True))]
+        rows = [[_cell(value) for value in row] for row in zip(*table.values(), strict=True)]
+        return [list(table), *rows]
 
     def __repr__(self) -> str:
         return "\n".join([*self._heading(), text_table(self._rows())])

@@ -37,6 +37,60 @@ def test_compare_shuffles_and_takes_outside_procedures():
     assert found.to_frame()["replications"].tolist() == [7, 3]
 
 
+FOUR = [Normal(mean, 1e-3) for mean in range(4)]
+
+
+def ranked(draw, designs):
+    return np.argsort([draw(design, 1)[0] for design in range(designs)]).tolist()
+
+
+@pytest.mark.parametrize(
+    ("top", "form", "replications"),
+    [
+        (2, list, 4),
+        (2, np.array, 4),
+        (2, lambda chosen: (chosen, 3), 3),
+        (2, lambda chosen: (tuple(chosen), 3), 3),
+        (3, tuple, 4),
+        (1, lambda chosen: (chosen[0], 3), 3),
+    ],
+)
+def test_a_procedure_may_answer_in_any_form_that_has_one_reading(top, form, replications):
+    methods = {"own": lambda draw, designs: form(ranked(draw, designs)[:top])}
+    found = studies.compare(FOUR, methods, top=top, runs=5, rng=1)["own"]
+    assert (found.error, found.replications) == (0, replications)
+
+
+@pytest.mark.parametrize(
+    ("top", "answer", "message"),
+    [
+        (2, (0, 1), r"\(0, 1\) could be two choices.*Return the list \[0, 1\]"),
+        (3, (0, 1), "could be two choices"),
+        (2, 0, "the one design 0, and top=2"),
+        (2, [1, 1], "2 different indices"),
+        (1, [0, 3], r"chose \[0, 3\]. It must give an index"),
+        (1, 4, "from 0 to 3"),
+        (1, -1, "from 0 to 3"),
+        (1, 0.5, "chose 0.5"),
+        (1, None, "chose None.*empty list"),
+        (1, (0, [1]), "number of replications"),
+    ],
+)
+def test_an_ambiguous_or_impossible_answer_is_refused(top, answer, message):
+    with pytest.raises(ValueError, match=message):
+        studies.compare(FOUR, {"own": lambda draw, designs: answer}, top=top, runs=2)
+
+
+def test_a_procedure_cannot_change_the_outputs_of_the_next():
+    def spoiler(draw, designs):
+        for design in range(designs):
+            draw(design, 1)[:] = -design
+        return 0
+
+    methods = {"spoiler": spoiler, "next": lambda draw, designs: ranked(draw, designs)[0]}
+    assert studies.compare(FOUR, methods, runs=9, rng=1)["next"].error == 0
+
+
 @pytest.mark.parametrize("integer", [np.int32, np.int64])
 def test_an_outside_procedure_may_draw_with_numpy_integers(integer):
     seen = []
