@@ -2,7 +2,6 @@
 
 A pickle names one thing in this package, `restore`, which must keep its place and its arguments.
 To change the data, raise `VERSION` and have `restore` bring older data up to it.
-docs/checkpoint-format.md lists the keys.
 """
 
 from collections.abc import Iterable, Mapping, Sequence

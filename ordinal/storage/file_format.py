@@ -49,7 +49,7 @@ def _checksum(cells: Sequence[Any]) -> int:
     return total
 
 
-def _uri(path: PurePath) -> str:
+def file_uri(path: PurePath) -> str:
     """SQLite refuses a host in a URI, so a Windows share's server goes in the path."""
     text = path.as_posix()
     if path.drive:
@@ -67,7 +67,7 @@ class CheckpointFile:
         mode = "rwc" if create else "rw"
         with self._explained():
             self._db = sqlite3.connect(
-                f"{_uri(path.resolve())}?mode={mode}",
+                f"{file_uri(path.resolve())}?mode={mode}",
                 uri=True,
                 timeout=_WAIT_FOR_READERS,
                 isolation_level=None,

@@ -1,18 +1,17 @@
 import contextlib
+import json
 import shutil
 import sqlite3
 import subprocess
 import time
 from pathlib import PureWindowsPath
 
-import attrs
 import numpy as np
 import pytest
 
 import ordinal
 from ordinal import CheckpointError, Experiment, IndifferenceZone, load, select_best
-from ordinal.loop.settings import Settings
-from ordinal.storage.file_format import CheckpointFile, _uri
+from ordinal.storage.file_format import CheckpointFile, file_uri
 from tests.helpers import ROOT, assert_same, normal, python, three, wait_until
 from tests.promises import stored_run
 
@@ -255,9 +254,16 @@ def test_a_full_disk_harms_nothing(path):
     )
 
 
-def test_a_tell_that_cannot_be_stored_can_be_repeated(path):
+def test_a_tell_that_cannot_be_stored_can_be_repeated(path, monkeypatch):
+    connections, connect = [], sqlite3.connect
+
+    def watched(*args, **options):
+        connections.append(connect(*args, **options))
+        return connections[-1]
+
+    monkeypatch.setattr(sqlite3, "connect", watched)
     with Experiment(["a", "b"], budget=10**6, checkpoint=path) as experiment:
-        values, db = np.arange(5000.0), experiment._rounds.journal._file._db
+        values, db = np.arange(5000.0), connections[0]
         db.execute("PRAGMA max_page_count = 1")
         with pytest.raises(CheckpointError, match="disk space"):
             experiment.tell("a", values)
@@ -332,12 +338,15 @@ def test_an_experiment_refuses_another_metric_function(path, first, same, other)
     ],
 )
 def test_a_windows_path_puts_no_host_in_the_uri(place, uri):
-    assert _uri(PureWindowsPath(place)) == uri
+    assert file_uri(PureWindowsPath(place)) == uri
 
 
 def stored(path):
-    with contextlib.closing(CheckpointFile(path, create=False)) as file:
-        return file._one("PRAGMA user_version"), file.read().state
+    """The format's version and the state, read as another program would."""
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        state = db.execute("SELECT key, value FROM state").fetchall()
+    return version, {key: json.loads(value) for key, value in state}
 
 
 def test_the_settings_are_stored_as_descriptions(path):
@@ -345,7 +354,9 @@ def test_the_settings_are_stored_as_descriptions(path):
     select_best(three(), rng=1, checkpoint=path, budget=30, **options)
     version, state = stored(path)
     settings = state["settings"]
-    assert (version, set(settings)) == (2, set(attrs.fields_dict(Settings)) - {"names"})
+    question = {"maximize", "paired", "top", "constraints", "baseline", "metric"}
+    steering = {"budget", "stop", "time_limit", "policy", "initial", "growth", "min_round"}
+    assert (version, set(settings)) == (2, question | steering)
     assert (settings["initial"], settings["policy"]["type"]) == (5, "Fixed")
     fields = {"delta": 0.5, "alpha": 0.05, "bounds": None}
     assert settings["stop"] == {"type": "IndifferenceZone", "fields": fields}
