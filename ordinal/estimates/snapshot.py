@@ -28,7 +28,7 @@ def fields_of(summaries: Sequence[Summary]) -> list[Field]:
     fields = []
     for number, summary in enumerate(summaries):
         rare = number > 0 and (summary.binary or not np.ptp(summary.means))
-        exact = quiet[number] and not all(quiet) and not rare
+        exact = quiet[number] and not all(quiet) and not rare and summary.may_be_exact
         kind = Field if summary.rows is None or exact else PairedField
         fields.append(kind(copy.copy(summary), number, exact))
     return fields
