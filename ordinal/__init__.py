@@ -7,7 +7,9 @@ from ordinal.diagnostics.samplers import check_samplers
 from ordinal.errors import CheckpointError, Interrupted, ReliabilityWarning, SamplerError
 from ordinal.estimates.comparisons import Comparisons
 from ordinal.estimates.limits import AtLeast, AtMost
+from ordinal.estimates.quantiles import Quantile
 from ordinal.estimates.snapshot import Estimates
+from ordinal.estimates.statistics import Average, Ratio, Share
 from ordinal.experiment import Experiment
 from ordinal.models.grids import grid
 from ordinal.models.replay import replay
@@ -36,6 +38,7 @@ __all__ = [
     "Assessment",
     "AtLeast",
     "AtMost",
+    "Average",
     "Bernoulli",
     "CheckpointError",
     "Comparisons",
@@ -54,9 +57,12 @@ __all__ = [
     "Normal",
     "Poisson",
     "Policy",
+    "Quantile",
+    "Ratio",
     "ReliabilityWarning",
     "Result",
     "SamplerError",
+    "Share",
     "SimPyModel",
     "StoppingRule",
     "Streams",

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ordinal._types import Floats
 
 MOST_DESIGNS = 2_000_000
+LARGEST_OUTPUT = 1e100  # leaves room to square and sum
 
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")

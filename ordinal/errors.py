@@ -4,6 +4,7 @@ import inspect
 import warnings
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from ordinal._text import printable
 from ordinal._types import Name
 
 if TYPE_CHECKING:
@@ -77,9 +78,9 @@ class ReliabilityWarning(UserWarning):
     """The outputs give a reason to doubt the result."""
 
 
-def warn_user(doubt: str) -> None:
+def warn_user(message: str) -> None:
     """Issue a `ReliabilityWarning` from the nearest code outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("ordinal."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(doubt, ReliabilityWarning, stacklevel=level)
+    warnings.warn(printable(message), ReliabilityWarning, stacklevel=level)

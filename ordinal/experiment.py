@@ -13,8 +13,9 @@ from ordinal.estimates.limits import Limit
 from ordinal.loop.ledger import Batch
 from ordinal.loop.names import index_of
 from ordinal.loop.settings import Settings
-from ordinal.models.outputs import Metric, OutputError, Reading, checked_metric
+from ordinal.models.outputs import Metric, Reading, checked_metric
 from ordinal.models.reported import read_told
+from ordinal.models.values import OutputError
 from ordinal.policies.base import Policy
 from ordinal.results.export import File
 from ordinal.results.result import Result
@@ -120,6 +121,7 @@ class Experiment:
         """Record one output or several of a design, in any order and whether asked for or not.
 
         ``values`` is an output, a sequence of them, or what a vectorized sampler returns.
+        With a statistic such as `Quantile`, a dict is one output, and each item of a list is one.
         Tell every replication that you run, whatever its value. If one cannot be used, this raises
         `ValueError` and records none of them.
         """

@@ -4,15 +4,26 @@ It gives each replication a pseudo-value, as the jackknife does, and the mean of
 estimate. Pairing, log-MGFs, policies and stopping rules then treat the pseudo-values as outputs.
 """
 
-from typing import ClassVar, Protocol
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple, Protocol
 
 import attrs
 
 from ordinal._types import Floats
 
 
+class LeastSample(NamedTuple):
+    """The replications that an estimate needs, before it can be trusted to be low or high."""
+
+    to_show_low: int
+    to_show_high: int
+
+
 class Estimator(Protocol):
-    """Estimates one number for a design from its replications."""
+    """Estimates one number for a design.
+
+    ``observations`` has an entry for each successful replication: an output, or a summary's row.
+    """
 
     @property
     def noun(self) -> str:
@@ -22,11 +33,23 @@ class Estimator(Protocol):
     def incremental(self) -> bool:
         """Whether a pseudo-value stays as it is when more replications come."""
 
-    def describe(self, label: str | None) -> str:
-        """The number's name for a reader, given the label of what it is estimated from."""
+    def describe(self, label: str | None, names: Mapping[str, str] | None = None) -> str:
+        """The number in words. ``label`` is its measure's, and ``names`` renames fields."""
+
+    def undefined(self, observations: Floats, /) -> str | None:
+        """Why these replications give no estimate, if so."""
 
     def pseudo_values(self, observations: Floats) -> Floats:
-        """One for each successful replication. ``observations`` has an entry or a row for each."""
+        """One for each replication. They are NaN if the estimate is undefined."""
+
+    def linearized(self, observations: Floats, at: Floats) -> Floats:
+        """Pseudo-values of any replications, to first order about the estimate from those ``at``.
+
+        The replications may be of different designs, as when a response surface is fitted.
+        """
+
+    def least_sample(self, observations: Floats) -> LeastSample:
+        """What it needs beyond a stopping rule's own least sample."""
 
 
 @attrs.frozen
@@ -36,8 +59,17 @@ class Mean:
     noun: ClassVar[str] = "mean"
     incremental: ClassVar[bool] = True
 
-    def describe(self, label: str | None) -> str:
-        return "mean" if label is None else f"mean {label}"
+    def describe(self, label: str | None, names: Mapping[str, str] | None = None) -> str:
+        return "mean" if label is None else f"mean {(names or {}).get(label, label)}"
+
+    def undefined(self, observations: Floats) -> str | None:
+        return None
 
     def pseudo_values(self, observations: Floats) -> Floats:
         return observations
+
+    def linearized(self, observations: Floats, at: Floats) -> Floats:
+        return observations
+
+    def least_sample(self, observations: Floats) -> LeastSample:
+        return LeastSample(0, 0)

@@ -1,4 +1,4 @@
-"""Limits on the means of other fields of the outputs."""
+"""Limits on the means or statistics of other fields of the outputs."""
 
 import contextlib
 from collections.abc import Callable, Hashable
@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import attrs
 
 from ordinal import _checks
+from ordinal.estimates.statistics import Share
 
 
 def _field(name: str, value: Any) -> Any:
@@ -44,6 +45,13 @@ class Limit:
             )
         _checks.by(_checks.positive)(self, attribute, value)
 
+    def __attrs_post_init__(self) -> None:
+        if isinstance(self.field, Share) and not 0 <= self.limit <= 1:
+            raise ValueError(
+                f"A share lies between 0 and 1, so limit={self.limit:g} decides nothing. Give the "
+                'limit and the tolerance as fractions, or as text such as "80%".'
+            )
+
     def beyond(self, tolerances: float) -> float:
         """So many tolerances past the limit, signed so that smaller is better."""
         return self.sign * self.limit + tolerances * self.tolerance
@@ -51,14 +59,14 @@ class Limit:
 
 @attrs.frozen
 class AtMost(Limit):
-    """Only designs whose mean of ``field`` is at most ``limit`` may be chosen.
+    """Only designs whose mean or statistic of ``field`` is at most ``limit`` may be chosen.
 
     Parameters
     ----------
     field
-        A key of the outputs, or a function of an output.
+        A key of the outputs, a function of an output, or a statistic such as `Quantile`.
     limit
-        The highest mean that is allowed. Like ``tolerance``, it may be text: "5%" is 0.05.
+        The highest value that is allowed. Like ``tolerance``, it may be text: "5%" is 0.05.
     tolerance
         The smallest miss that matters, in the field's units. A certified choice misses the limit
         by less than this, and no design that meets the limit is ruled out by it.
@@ -77,14 +85,14 @@ class AtMost(Limit):
 
 @attrs.frozen
 class AtLeast(Limit):
-    """Only designs whose mean of ``field`` is at least ``limit`` may be chosen.
+    """Only designs whose mean or statistic of ``field`` is at least ``limit`` may be chosen.
 
     Parameters
     ----------
     field
-        A key of the outputs, or a function of the output, like ``metric``.
+        A key of the outputs, a function of an output, or a statistic such as `Share`.
     limit
-        The least mean that is allowed.
+        The least value that is allowed.
     tolerance
         The smallest miss that matters. The choice may miss the limit by less.
 

@@ -41,25 +41,45 @@ class Estimation:
 
     @property
     def counts(self) -> Ints:
-        return self._summaries[0].counts
+        """Each design's replications that count for every measure."""
+        return np.asarray(np.min([summary.counts for summary in self._summaries], axis=0))
 
     def absorb(self, groups: Iterable[Mapping[int, Batch]]) -> None:
         """Take some designs' next replications. Views made before stay as they were."""
         for summary in self._summaries:
             summary.detach()
         for batches in groups:
+            failures = any(batch.errors for batch in batches.values())
             for measure, summary in zip(self._question.measures, self._summaries, strict=True):
-                self._update(summary, measure, batches)
+                if measure.estimator.incremental:
+                    fresh = {design: measure.signed(batch) for design, batch in batches.items()}
+                    summary.absorb(fresh, failures)
+                else:
+                    self._estimate_afresh(summary, measure, batches.values())
 
-    def _update(self, summary: Summary, measure: Measure, batches: Mapping[int, Batch]) -> None:
-        if not measure.estimator.incremental:
-            summary.forget(list(batches))
-            batches = {
-                design: self._outputs_of(design).part(0, batch.stop)
-                for design, batch in batches.items()
-            }
-        values = {design: measure.signed(batch) for design, batch in batches.items()}
-        summary.absorb(values, failures=any(batch.errors for batch in batches.values()))
+    def _estimate_afresh(self, summary: Summary, measure: Measure, fresh: Iterable[Batch]) -> None:
+        """New replications change a statistic's earlier pseudo-values too."""
+        summary.may_be_exact = False  # a quantile within a tie only looks so
+        values = {}
+        for batch in fresh:
+            so_far = self._outputs_of(batch.design).part(0, batch.stop)
+            values[batch.design] = measure.signed(so_far)
+            if not np.isnan(values[batch.design]).all():
+                low, high = measure.estimator.least_sample(measure.observations(so_far))
+                summary.least[:, batch.design] = (low, high) if measure.sign > 0 else (high, low)
+        summary.forget(list(values))
+        summary.absorb(values)
+
+    def why_undefined(self, design: int) -> str | None:
+        """Which statistic of a design cannot be estimated, and why, if there is one."""
+        for measure in self._question.measures:
+            observations = measure.observations(self._outputs_of(design))
+            if len(observations) and (reason := measure.estimator.undefined(observations)):
+                return (
+                    f"Design {self._question.names[design]!r} has no {measure.description} after "
+                    f"{len(observations):,} replications, as {reason}."
+                )
+        return None
 
     def view(self, budget: int | None = None) -> View:
         question, outputs_of = self._question, self._outputs_of

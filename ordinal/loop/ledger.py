@@ -27,7 +27,11 @@ class Span(NamedTuple):
 
 @attrs.define(eq=False, weakref_slot=False, on_setattr=attrs.setters.NO_OP)
 class Batch:
-    """Consecutive replications of one design, in the user's sign. A skipped failure is NaN."""
+    """Consecutive replications of one design, in the user's sign. A skipped failure is NaN.
+
+    A statistic's column of ``extras`` has two dimensions: a row of summary for each replication,
+    padded with NaN. If the objective is a statistic, ``values`` is that within each replication.
+    """
 
     design: int
     start: int
@@ -74,20 +78,34 @@ def merge(batches: Sequence[Batch]) -> Batch:
     if len(batches) == 1:
         return first
     merged = Batch(first.design, first.start, np.concatenate([batch.values for batch in batches]))
-    for batch in batches:
+    for batch in batches:  # most have neither, and this loop is quicker than two calls of any()
         if batch.extras and not merged.extras:
-            merged.extras = {
-                key: np.concatenate([_field(each, key) for each in batches])
-                for key in kept_fields([each.extras for each in batches])
-            }
+            keys = kept_fields([each.extras for each in batches])
+            merged.extras = {key: _joined_column(batches, key) for key in keys}
         if batch.errors and not merged.errors:
             merged.errors = {k: text for each in batches for k, text in each.errors.items()}
     return merged
 
 
-def _field(batch: Batch, key: str) -> Floats:
-    column = batch.extras.get(key)
-    return np.full(len(batch.values), np.nan) if column is None else column
+def _joined_column(batches: Sequence[Batch], key: str) -> Floats:
+    columns = []
+    for batch in batches:
+        column = batch.extras.get(key)
+        columns.append(np.full(len(batch.values), np.nan) if column is None else column)
+    if all(column.ndim == 1 for column in columns):
+        return np.concatenate(columns)
+    return stacked([column if column.ndim == 2 else column[:, None] for column in columns])
+
+
+def stacked(blocks: Sequence[Floats]) -> Floats:
+    """Blocks of rows one below another, padded with NaN to the width of the widest."""
+    width = max(block.shape[1] for block in blocks)
+    table = np.full((sum(map(len, blocks)), width), np.nan)
+    start = 0
+    for block in blocks:
+        table[start : start + len(block), : block.shape[1]] = block
+        start += len(block)
+    return table
 
 
 def _read_only(batch: Batch) -> Batch:

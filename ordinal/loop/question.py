@@ -13,9 +13,11 @@ from ordinal._types import Floats, Name
 from ordinal.estimates.estimators import Estimator, Mean
 from ordinal.estimates.goals import Goal
 from ordinal.estimates.limits import Limit
+from ordinal.estimates.statistics import Statistic, name_of
 from ordinal.loop.ledger import Batch
 from ordinal.loop.names import checked_names
 
+OBJECTIVE = "objective"  # what a statistic's field is called there, if it has no name
 _MOST_COMPARISONS = 5_000_000  # beyond this their arrays take gigabytes
 
 
@@ -31,25 +33,25 @@ class Measure(NamedTuple):
     def description(self) -> str:
         return self.estimator.describe(self.label)
 
+    def observations(self, batch: Batch) -> Floats:
+        """The outputs or the summaries of the successful replications."""
+        if len(batch.errors) == len(batch.values):  # so it may lack the column
+            return np.empty(0)
+        return batch.successes(batch.values if self.column is None else batch.extras[self.column])
+
     def pseudo_values(self, batch: Batch) -> Floats:
         """One for each replication, in the user's sign. A failed replication has NaN."""
+        values = self.estimator.pseudo_values(self.observations(batch))
         if not batch.errors:
-            return self.estimator.pseudo_values(self._observations(batch))
-        values = np.full(len(batch.values), np.nan)
-        succeeded = ~np.isnan(batch.values)
-        if succeeded.any():
-            values[succeeded] = self.estimator.pseudo_values(self._observations(batch)[succeeded])
-        return values
+            return values
+        placed = np.full(len(batch.values), np.nan)
+        placed[~np.isnan(batch.values)] = values
+        return placed
 
     def signed(self, batch: Batch) -> Floats:
         """The pseudo-values, signed so that smaller is better."""
         values = self.pseudo_values(batch)
         return values if self.sign > 0 else -values
-
-    def _observations(self, batch: Batch) -> Floats:
-        if self.column is None or not len(batch.values):
-            return batch.values
-        return batch.extras[self.column]
 
 
 def _as_limits(value: Any) -> tuple[Limit, ...]:
@@ -62,14 +64,6 @@ def _as_limits(value: Any) -> tuple[Limit, ...]:
             f"not {value!r}."
         )
     return limits
-
-
-def _name_of(field: Any) -> str | None:
-    """A key as text, or a function's name. A lambda has none."""
-    if not callable(field):
-        return str(field)
-    name = getattr(field, "__name__", "")
-    return name if name.isidentifier() else None
 
 
 @attrs.frozen(kw_only=True)
@@ -105,16 +99,16 @@ class Question:
 
     @cached_property
     def question(self) -> "Question":
-        """This with labels in place of the user's functions, so that it can be stored."""
-        limits = zip(self.constraints, self.labels, strict=True)
+        """This with names in place of the user's functions, so that it can be stored."""
+        limits = zip(self.constraints, self._named_fields, strict=True)
         return Question(
             names=self.names,
             maximize=self.maximize,
             paired=self.paired,
             top=self.top,
-            constraints=[attrs.evolve(limit, field=label) for limit, label in limits],
+            constraints=[attrs.evolve(limit, field=field) for limit, field in limits],
             baseline=self.baseline,
-            metric=self.objective,
+            metric=named_objective(self.metric),
         )
 
     @cached_property
@@ -124,31 +118,72 @@ class Question:
     @cached_property
     def measures(self) -> tuple[Measure, ...]:
         """The objective, and then each limited field."""
-        measures = [Measure(Mean(), self.objective, None, -1 if self.maximize else 1)]
-        for limit, label in zip(self.constraints, self.labels, strict=True):
-            measures.append(Measure(Mean(), label, label, limit.sign))
+        objective = named_objective(self.metric)
+        sign = -1 if self.maximize else 1
+        if isinstance(objective, Statistic):
+            measures = [Measure(objective, objective.label, objective.label, sign)]
+        else:
+            measures = [Measure(Mean(), objective, None, sign)]
+        for limit, field in zip(self.constraints, self._named_fields, strict=True):
+            if isinstance(field, Statistic):
+                estimator = field.in_limit(limit.limit, limit.sign * limit.tolerance)
+                measures.append(Measure(estimator, field.label, field.label, limit.sign))
+            else:
+                measures.append(Measure(Mean(), field, field, limit.sign))
         return tuple(measures)
 
     @property
     def objective(self) -> str | None:
         """What to call the metric, if it has a name."""
-        return None if self.metric is None else _name_of(self.metric)
+        return self.measures[0].label
 
     @cached_property
     def labels(self) -> list[str]:
         """For each limit, the name under which its field is kept with the outputs."""
-        fields = [limit.field for limit in self.constraints]
-        names = [_name_of(field) for field in fields]
-        labels = []
-        for field, name in zip(fields, names, strict=True):
-            taken = callable(field) and names.count(name) > fields.count(field)
-            if name is None or taken:
-                name = f"limit_{fields.index(field) + 1}"
-            labels.append(name)
-        return labels
+        return [str(measure.column) for measure in self.measures[1:]]
 
     @property
     def limited(self) -> dict[str, Any]:
-        """The key or the function that gives each limited field, by its label."""
+        """The key, function or statistic that gives each limited field, by its label."""
         fields = (limit.field for limit in self.constraints)
         return dict(zip(self.labels, fields, strict=True))
+
+    @cached_property
+    def _named_fields(self) -> list[str | Statistic]:
+        """Each limit's field with names for its functions.
+
+        A function is called after its limit if it has no name, or shares it with another field.
+        """
+        fields = [limit.field for limit in self.constraints]
+        rivals = [*fields, self.metric] if isinstance(self.metric, Statistic) else fields
+        named: list[str | Statistic] = []
+        for field in fields:
+            fallback = f"limit_{fields.index(field) + 1}"
+            name = _name_of(field)
+            taken = any(other != field and _name_of(other) == name for other in rivals)
+            if isinstance(field, Statistic):
+                named.append(field.named(fallback, keep_names=not taken))
+            elif name is None or (taken and callable(field)):
+                named.append(fallback)
+            else:
+                named.append(name)
+        return named
+
+    def as_outputs(self, batch: Batch) -> Batch:
+        """A design's replications with each statistic's pseudo-values in place of its summaries."""
+        if all(measure.estimator.incremental for measure in self.measures):
+            return batch
+        objective, *limited = self.measures
+        extras = {key: column for key, column in batch.extras.items() if column.ndim == 1}
+        for label, measure in zip(self.labels, limited, strict=True):
+            extras[label] = measure.pseudo_values(batch)
+        return attrs.evolve(batch, values=objective.pseudo_values(batch), extras=extras)
+
+
+def named_objective(metric: Any) -> str | Statistic | None:
+    """The metric with names for its functions."""
+    return metric.named(OBJECTIVE) if isinstance(metric, Statistic) else name_of(metric)
+
+
+def _name_of(field: Any) -> str | None:
+    return field.label if isinstance(field, Statistic) else name_of(field)

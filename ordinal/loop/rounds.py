@@ -24,6 +24,7 @@ from ordinal.stopping.base import Assessment
 from ordinal.stopping.rules import Promise
 
 _LOG = logging.getLogger("ordinal")
+_MOST_WHILE_UNDEFINED = 100  # replications, in which customers on one day in 20 would show
 
 _SKIPPED = (
     "Nothing is proved once a failed replication has been skipped, as the failures may be the best "
@@ -168,6 +169,7 @@ class Rounds:
         if self._record and _LOG.isEnabledFor(logging.INFO):
             self._log(self.rows[-1])
         self._review()
+        self._check_defined()
         return not len(self.lacking)
 
     def _log(self, row: Row) -> None:
@@ -246,8 +248,19 @@ class Rounds:
     def _estimate(self) -> None:
         self.view = self._estimation.view(self.settings.budget)
 
+    def _check_defined(self) -> None:
+        """Give up on a design whose statistic is still undefined after a fair try."""
+        patience = max(_MOST_WHILE_UNDEFINED, self.settings.initial)
+        for design in self.lacking.tolist():
+            tried_enough = self.room <= 0 or self.ledger.held[design] >= patience
+            if tried_enough and (reason := self._estimation.why_undefined(design)):
+                raise ValueError(
+                    f"{reason} Leave that design out or compare another measure. If only rare "
+                    "replications count for it, give every design more of them at first."
+                )
+
     def _refill(self) -> None:
-        """Skipped failures left a design with too few outputs: ask for its first round again."""
+        """A design has no estimate, as after skipped failures: ask for its first round again."""
         self.targets = self.ledger.held.copy()
         self.targets[self.lacking] += self.settings.initial
         self.targets = self.ledger.held + self.outstanding()

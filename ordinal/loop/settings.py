@@ -12,6 +12,7 @@ from attrs.validators import optional
 
 from ordinal import _checks
 from ordinal._types import Floats, Seed
+from ordinal.estimates.statistics import Statistic
 from ordinal.loop.question import Question
 from ordinal.policies.base import Policy
 from ordinal.policies.classic import Fixed
@@ -103,6 +104,12 @@ class Settings(Question):
 
     def _check_rule(self) -> None:
         """Refuse a question for which the rule's proof does not hold."""
+        if self.bounds is not None and isinstance(self.metric, Statistic):
+            raise ValueError(
+                f"Bounds on the outputs, as FixedSample and bounds= have, prove promises about "
+                f"means only, and the objective is the {self.objective}. Leave them out, for the "
+                "calibrated promise of IndifferenceZone(delta)."
+            )
         if isinstance(self.stop, FixedSample) and (self.paired or self.top > 1 or self.constraints):
             raise ValueError(
                 "FixedSample is proved only for the one best of unpaired designs. With paired=True "

@@ -8,17 +8,9 @@ import numpy as np
 
 from ordinal._types import Floats
 from ordinal.errors import warn_user
-from ordinal.models.outputs import (
-    LimitedFields,
-    Metric,
-    OutputError,
-    columns_of,
-    fields_of,
-    flaws,
-    is_pandas,
-    read_many,
-    read_one,
-)
+from ordinal.models.outputs import LimitedFields, Metric, columns_of, flaws, read_many, read_one
+from ordinal.models.summaries import Summarizer
+from ordinal.models.values import OutputError, fields_of, is_pandas
 
 Read: TypeAlias = tuple[Floats, dict[str, Floats]]
 
@@ -26,6 +18,8 @@ Read: TypeAlias = tuple[Floats, dict[str, Floats]]
 def read_told(told: Any, metric: Metric, limited: LimitedFields) -> Read:
     """The objectives and the other numeric fields. Each item is an output, if it can be one."""
     told = list(told) if isinstance(told, Iterator) else told
+    if any(isinstance(each, Summarizer) for each in (metric, *limited.values())):
+        return _with_statistics(told, metric, limited)
     flat = isinstance(told, np.ndarray) and told.ndim == 1 and told.dtype.kind in "biuf"
     if flat and metric is None and not limited:
         return _usable(read_many(told, len(told), None, {}), {})
@@ -41,6 +35,18 @@ def read_told(told: Any, metric: Metric, limited: LimitedFields) -> Read:
         if (other := _at_once(told, metric, limited)) is None:
             raise
     return _usable(other, limited)
+
+
+def _with_statistics(told: Any, metric: Metric, limited: LimitedFields) -> Read:
+    """Nothing is guessed, as one replication's customers must never pass for replications."""
+    if is_pandas(told, "DataFrame") and len(told) != 1:
+        raise OutputError(
+            f"the table's {len(told):,} rows could be one replication's customers, or several "
+            "replications. Tell [table] for one replication, or a list with an output for each"
+        )
+    if is_pandas(told, "Series") and not isinstance(next(iter(told.index), None), str):
+        told = list(told)
+    return _each(_items(told, metric), metric, limited)
 
 
 def _items(told: Any, metric: Metric) -> Iterable[Any]:

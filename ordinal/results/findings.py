@@ -92,15 +92,19 @@ class Findings:
         return tuple(diagnostic.message for diagnostic in self.diagnostics)
 
     @cached_property
+    def _outputs(self) -> tuple[Batch, ...]:
+        return tuple(map(self._question.as_outputs, self._batches))
+
+    @cached_property
     def samples(self) -> Mapping[Name, Floats]:
-        each = zip(self.names, self._batches, strict=True)
+        each = zip(self.names, self._outputs, strict=True)
         return {name: read_only(batch.successes(batch.values)) for name, batch in each}
 
     @cached_property
     def metrics(self) -> Mapping[Name, Mapping[str, Floats]]:
         return {
             name: {key: read_only(batch.successes(column)) for key, column in batch.extras.items()}
-            for name, batch in zip(self.names, self._batches, strict=True)
+            for name, batch in zip(self.names, self._outputs, strict=True)
         }
 
     @cached_property

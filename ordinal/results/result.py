@@ -14,7 +14,7 @@ from ordinal.report import design_table
 from ordinal.report.text_tables import html_table, text_table
 from ordinal.report.verdict import verdict
 from ordinal.results import planning
-from ordinal.results.export import Exportable, File, Table, plain, saved, with_designs
+from ordinal.results.export import Exportable, File, Columns, plain, saved, with_designs
 from ordinal.results.findings import ANALYSED, Findings
 from ordinal.results.intervals import Difference, differences
 from ordinal.results.outputs import Outputs
@@ -39,7 +39,8 @@ class Result(Picklable, Findings, Exportable):
         The designs' indices, from best to worst.
     counts, means
         Each design's successful replications and their mean. A paired mean is adjusted for the
-        replications that the design has not had.
+        replications that the design has not had. If the objective is a statistic such as
+        `Quantile`, ``means`` holds that.
     intervals
         An approximate 95% interval for each mean, as rows of (low, high).
     contenders
@@ -54,7 +55,8 @@ class Result(Picklable, Findings, Exportable):
         have needed.
     samples, metrics
         ``samples[name]`` is a design's outputs in order. ``metrics[name][key]`` is another numeric
-        field of the same outputs.
+        field of the same outputs. For a statistic these are pseudo-values: one number for each
+        replication, whose mean is the statistic.
     seed
         Pass it as ``rng`` to repeat the run.
     stopped_by
@@ -227,7 +229,7 @@ class Result(Picklable, Findings, Exportable):
         >>> result.outputs.to_csv().split()
         ['design,replication,objective', 'a,0,3.0', 'a,1,5.0', 'b,0,4.0', 'b,1,6.0']
         """
-        return Outputs(self.names, self._batches, self._blocks)
+        return Outputs(self.names, self._outputs, self._blocks)
 
     def __str__(self) -> str:
         rows, after = design_table.table(self)
@@ -243,9 +245,9 @@ class Result(Picklable, Findings, Exportable):
         rows, after = design_table.table(self)
         return html_table(rows, verdict(self, self._remaining), after)
 
-    def _table(self) -> Table:
+    def _table(self) -> Columns:
         contenders, places = set(self.contenders), np.argsort(self.ranking)
-        table: Table = {
+        table: Columns = {
             "design": np.arange(len(self.names)),
             "replications": self.counts,
             "mean": self.means,

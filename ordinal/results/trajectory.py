@@ -11,7 +11,7 @@ from ordinal._types import Flags, Floats, Ints, Name
 from ordinal.loop.history import Row, Solution, solutions
 from ordinal.loop.ledger import Batch
 from ordinal.loop.question import Question
-from ordinal.results.export import Exportable, Table, plain, with_designs
+from ordinal.results.export import Exportable, Columns, plain, with_designs
 from ordinal.results.picklable import Picklable
 
 _PUBLIC = (
@@ -117,7 +117,7 @@ class Trajectory(Picklable, Exportable):
     def __repr__(self) -> str:
         return f"Trajectory({len(self)} rounds, {len(self.names)} designs)"
 
-    def _table(self) -> Table:
+    def _table(self) -> Columns:
         designs = len(self.names)
         table = {
             "round": np.arange(len(self)).repeat(designs),

@@ -1,0 +1,320 @@
+import datetime
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import ordinal
+from ordinal import AtLeast, AtMost, Average, IndifferenceZone, Quantile, Ratio, Share, select_best
+from ordinal.loop.ledger import stacked
+from tests.helpers import assert_same, assert_within_noise
+
+
+def clinic(rng, doctors):
+    """Busy days have more patients, and longer waits. Some days have none."""
+    busy = rng.random() < 0.25
+    patients = 0 if rng.random() < 0.1 else rng.poisson(60 if busy else 20)
+    waits = rng.exponential((100 if busy else 28) / doctors, patients)
+    return {"wages": 900 * doctors, "patients": patients, "waits": waits}
+
+
+def share_within(minutes, doctors):
+    """Half of all patients come on busy days."""
+    return 1 - (np.exp(-minutes * doctors / 100) + np.exp(-minutes * doctors / 28)) / 2
+
+
+def days(seed, count, doctors=4):
+    rng = np.random.default_rng(seed)
+    return [clinic(rng, doctors) for _ in range(count)]
+
+
+def told(outputs, **question):
+    """The result of an experiment that is given just these outputs."""
+    budget = sum(map(len, outputs))
+    experiment = ordinal.Experiment(range(len(outputs)), budget=budget, initial=2, **question)
+    for design, each in enumerate(outputs):
+        experiment.tell(design, each)
+    return experiment.result()
+
+
+def all_waits(outputs):
+    return np.concatenate([day["waits"] for day in outputs])
+
+
+BY_BRUTE_FORCE = {
+    Average("waits"): np.mean,
+    Ratio("waits", "patients"): np.mean,
+    Share("waits", at_most=10): lambda waits: np.mean(waits <= 10),
+    Share("waits", at_least=2, at_most=10): lambda waits: np.mean((waits >= 2) & (waits <= 10)),
+    Share(lambda day: day["waits"] > 5): lambda waits: np.mean(waits > 5),
+    Quantile("waits", 0.9): lambda waits: np.quantile(waits, 0.9, method="inverted_cdf"),
+    Quantile("waits", 0.25): lambda waits: np.quantile(waits, 0.25, method="inverted_cdf"),
+}
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize("statistic", BY_BRUTE_FORCE, ids=lambda each: each.label)
+def test_a_statistic_is_that_of_all_customers(statistic, maximize):
+    outputs = [days(1, 40), days(2, 300, doctors=3)]
+    expected = [BY_BRUTE_FORCE[statistic](all_waits(each)) for each in outputs]
+    limit = AtMost(statistic, 1, tolerance=0.1)
+    result = told(outputs, metric=statistic, maximize=maximize)
+    limited = told(outputs, metric="wages", constraints=[limit])
+    assert result.means == pytest.approx(expected, rel=1e-12)
+    assert limited.limits[0].means == pytest.approx(expected, rel=1e-12)
+    assert result.best == (np.argmax if maximize else np.argmin)(expected)
+    assert result.counts.tolist() == [40, 300]
+    assert [values.mean() for values in result.samples.values()] == pytest.approx(expected)
+    assert set(result.metrics[0]) == {"wages", "patients"}
+
+
+def test_a_ratio_has_the_jackknifes_standard_error():
+    outputs = days(3, 25)
+    totals = np.array([(day["waits"].sum(), day["patients"]) for day in outputs])
+    left_out = [np.divide(*np.delete(totals, k, axis=0).sum(axis=0)) for k in range(25)]
+    pseudo_values = told([outputs, days(4, 25)], metric=Average("waits")).samples[0]
+    assert pseudo_values.var() == pytest.approx(24**2 * np.var(left_out))
+
+
+def test_a_quantile_of_runs_has_its_asymptotic_standard_error():
+    runs = np.random.default_rng(1).exponential(size=20_000)
+    pseudo_values = told([runs, runs[::-1] + 1], metric=Quantile(None, 0.9)).samples[0]
+    # Woodruff's slope is from a spacing of about 85 values, which sets its relative error.
+    assert_within_noise(pseudo_values.std() / (np.sqrt(0.9 * 0.1) / 0.1), 1, 1 / np.sqrt(85))
+
+
+@pytest.mark.parametrize("kind", [Average, lambda field: Quantile(field, 0.5)])
+def test_copies_of_a_customer_add_no_evidence(kind):
+    outputs = [days(5, 40), days(6, 40)]
+    copied = [[{"waits": np.repeat(day["waits"], 8)} for day in each] for each in outputs]
+    widths = [np.ptp(told(each, metric=kind("waits")).intervals) for each in (outputs, copied)]
+    assert widths[1] >= widths[0] * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.parametrize(
+    "limit",
+    [
+        AtMost(Quantile("waits", 0.9), 36, tolerance=1),
+        AtLeast(Share("waits", at_most=36), 0.9, tolerance=0.005),
+    ],
+    ids=["quantile", "share"],
+)
+def test_the_cheapest_rota_within_a_limit_on_all_patients(limit, paired):
+    assert share_within(36, 4) < 0.89 and share_within(36, 5) > 0.91
+    rotas = ordinal.grid(clinic, doctors=[3, 4, 5, 8])
+    options = {"stop": IndifferenceZone(100), "paired": paired, "rng": 1}
+    result = select_best(rotas, metric="wages", constraints=[limit], **options)
+    assert result.certified and result.best["doctors"] == 5
+    assert limit.field.label in result.to_csv()
+
+
+def test_a_limit_on_a_quantile_is_judged_as_the_share_is():
+    """Waits are 0 or an hour, so there is no density, and the 0.9 quantile is 0 for now."""
+    rng = np.random.default_rng(2)
+    waits = 60.0 * (rng.random((200, 50)) < rng.uniform(0, 0.16, (200, 1)))
+    outputs = [[{"cost": cost, "waits": day} for day in waits] for cost in (1, 2)]
+    limit = AtMost(Quantile("waits", 0.9), 30, tolerance=1)
+    result = told(outputs, metric="cost", constraints=[limit])
+    pseudo_values = result.metrics[0][limit.field.label]
+    shares = (waits < 31).mean(axis=1)
+    score = (31 - pseudo_values.mean()) / stats.sem(pseudo_values)
+    assert result.limits[0].means == pytest.approx([0, 0], abs=1e-12)
+    assert score <= (shares.mean() - 0.9) / stats.sem(shares) * (1 + 1e-9)
+    assert score > 0
+
+
+def test_a_tied_quantile_is_as_uncertain_as_the_share_at_the_next_value():
+    """Of 400 runs, 93% are at most 30: that is 2.35 standard errors over the level."""
+    runs = np.random.default_rng(0).permutation(np.repeat([29.0, 30, 31], [200, 172, 28]))
+    pseudo_values = told([runs, runs[::-1] + 5], metric=Quantile(None, 0.9)).samples[0]
+    assert pseudo_values.mean() == pytest.approx(30)
+    assert 1 / stats.sem(pseudo_values) <= 0.03 / stats.sem(runs <= 30) * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(("level", "maximize"), [(0.99, False), (0.01, True)])
+def test_a_far_quantile_waits_for_its_tail(level, maximize):
+    designs = {"near": ordinal.Normal(0, 1), "far": ordinal.Normal(-50 if maximize else 50, 1)}
+    options = {"stop": IndifferenceZone(1), "maximize": maximize, "rng": 1}
+    result = select_best(designs, metric=Quantile(None, level), **options)
+    assert result.certified and result.best == "near"
+    assert result.counts[0] >= 950  # in which ten are expected beyond the quantile
+
+
+def test_a_summary_of_many_customers_is_bounded_and_unbiased():
+    rng = np.random.default_rng(3)
+    waits = rng.lognormal(size=(40, 20_000)) * rng.uniform(1, 2, (40, 1))
+    for level in (0.5, 0.99):
+        statistic = Quantile(None, level)
+        assert statistic.summarize(waits[0]).shape == (1025,)
+        estimate = told([list(waits), list(waits[:2])], metric=statistic).means[0]
+        # A stratum's width over two bounds the standard deviation in each replication.
+        width = np.pi * np.sqrt(level * (1 - level)) / 1024 + 1 / 20_000
+        assert_within_noise((waits <= estimate).mean(), level, width / 2 / np.sqrt(40))
+
+
+def blocks(rng, size, scale, ragged):
+    waits = rng.exponential(scale, (size, 30))
+    return {
+        "cost": 5.0,
+        "waits": [day[: k % 30] for k, day in enumerate(waits)] if ragged else waits,
+    }
+
+
+@pytest.mark.parametrize("ragged", [False, True])
+@pytest.mark.parametrize("statistic", [Quantile("waits", 0.5), Average("waits")], ids=str)
+def test_a_vectorized_sampler_gives_a_row_of_values_for_each_replication(statistic, ragged):
+    designs = [ordinal.vectorized(lambda rng, n, s=s: blocks(rng, n, s, ragged)) for s in (1, 2)]
+    result = select_best(designs, metric=statistic, budget=400, rng=1)
+    truth = np.array([1, 2]) * (np.log(2) if statistic.noun == "quantile" else 1)
+    assert_within_noise(result.means, truth, np.ptp(result.intervals, axis=1) / 4)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [1, 2, 6],
+        (1.0, 2.0, 6.0),
+        iter([1, 2, 6]),
+        pd.Series([1, 2, 6], index=list("abc")),
+        pd.Series([1, 2, 6], dtype="Int64"),
+        {"a": 1, "b": 2, "c": 6}.values(),
+        [datetime.timedelta(seconds=seconds) for seconds in (1, 2, 6)],
+        3,
+    ],
+    ids=lambda values: type(values).__name__,
+)
+def test_values_come_in_any_collection(values):
+    outputs = [[{"waits": values}, {"waits": [3]}], [{"waits": [4]}, {"waits": [5]}]]
+    assert told(outputs, metric=Average("waits")).means[0] == 3
+
+
+def test_a_table_of_customers_is_one_replication():
+    tables = [pd.DataFrame({"wait": waits}) for waits in ([1.0, 2.0], [6.0], [])]
+    assert told([tables, tables], metric=Average("wait")).means.tolist() == [3, 3]
+    experiment = ordinal.Experiment(["a", "b"], metric=Average("wait"), budget=40)
+    with pytest.raises(ValueError, match=r"one replication's customers.*Tell \[table\]"):
+        experiment.tell("a", tables[0])
+
+
+def test_functions_may_take_the_design_and_keep_apart():
+    limits = [
+        AtMost(Average(lambda day: day["waits"]), 99, tolerance=1),
+        AtMost(Average(lambda day: 2 * day["waits"]), 99, tolerance=1),
+    ]
+    metric = Ratio(lambda day, plan: plan["doctors"] * day["patients"], "patients")
+    rotas = ordinal.grid(clinic, doctors=[3, 4])
+    result = select_best(rotas, metric=metric, constraints=limits, budget=40, rng=1)
+    assert result.means.tolist() == [3, 4]
+    assert result.limits[1].means == pytest.approx(2 * result.limits[0].means)
+
+
+def test_workers_and_the_trajectory_agree_with_one_process():
+
+    options = {"metric": Quantile("waits", 0.8), "budget": 500, "top": 2, "growth": 0.05, "rng": 1}
+    rotas = ordinal.grid(clinic, doctors=range(3, 40))
+    with ThreadPoolExecutor(2) as executor:
+        threaded = select_best(rotas, executor=executor, **options)
+    assert_same(threaded, select_best(rotas, callback=lambda r: r.trajectory.means, **options))
+
+
+def test_skipped_failures_leave_the_other_customers():
+    finished = {3: [], 6: []}
+
+    def day(rng, doctors):
+        output = clinic(rng, doctors)
+        if output["patients"] % 5 == 1:
+            raise RuntimeError("no licence")
+        finished[doctors].append(output)
+        return output
+
+    options = {"on_failure": "skip", "verify": False, "budget": 100, "rng": 1}
+    with pytest.warns(ordinal.ReliabilityWarning):
+        result = select_best(ordinal.grid(day, doctors=[3, 6]), metric=Average("waits"), **options)
+    assert result.means == pytest.approx([all_waits(each).mean() for each in finished.values()])
+
+
+def test_a_design_with_rare_customers_gets_more_replications():
+    def day(rng, chance):
+        return rng.exponential(size=int(rng.random() < chance))
+
+    designs = ordinal.grid(day, chance=[0.05, 1])
+    with warnings.catch_warnings(action="ignore", category=ordinal.ReliabilityWarning):
+        result = select_best(designs, metric=Average(None), budget=200, initial=2, rng=1)
+    assert np.isfinite(result.means).all() and result.counts[0] > 2
+
+
+@pytest.mark.parametrize(
+    ("metric", "shipped", "reason"),
+    [
+        (Ratio("cost", "shipped"), lambda rng: 0, "its denominator was 0 in all"),
+        (Ratio("cost", "shipped"), lambda rng: rng.normal(), "cannot be told from 0"),
+        (Quantile("shipped", 0.5), lambda rng: [], "none of them had any values"),
+    ],
+)
+@pytest.mark.parametrize("ending", [{"budget": 30}, {"stop": IndifferenceZone(0.01)}], ids=str)
+def test_an_undefined_statistic_is_an_error_that_keeps_the_outputs(metric, shipped, reason, ending):
+    designs = {
+        "closed": lambda rng: {"cost": rng.random(), "shipped": shipped(rng)},
+        "open": lambda rng: {"cost": rng.random(), "shipped": 1 + rng.random()},
+    }
+    with pytest.raises(ValueError, match=f"'closed' has no .* {reason}") as caught:
+        select_best(designs, metric=metric, rng=1, **ending)
+    assert caught.value.result.total >= 30 and caught.value.result.best == "open"
+
+
+@pytest.mark.parametrize("waits", [[1.0, np.nan], [1.0, None], [np.inf]], ids=str)
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_value_that_is_no_number_is_an_error(waits, vectorized):
+    sampler = lambda rng: {"waits": waits}  # noqa: E731
+    if vectorized:
+        sampler = ordinal.vectorized(lambda rng, size: {"waits": [waits] * size})
+    with pytest.raises(ordinal.SamplerError, match="values for the share of waits at most 3 incl"):
+        select_best([sampler] * 2, metric=Share("waits", at_most=3), budget=40)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Quantile("waits", 90), "such as 0.9 for percentile 90, not 90"),
+        (lambda: Share("waits", at_least=3, at_most=2), "No value is both"),
+        (lambda: Average(["a", "b"]), "field must be one key or a function"),
+        (lambda: Ratio(Average("waits"), "cost"), "numerator must be one key"),
+        (lambda: AtLeast(Share("waits", at_most=1), 80, tolerance=1), "limit=80 decides nothing"),
+    ],
+)
+def test_bad_arguments_name_the_cure(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
+
+
+@pytest.mark.parametrize("stop", [ordinal.FixedSample(0.1), IndifferenceZone(0.1, bounds=(0, 1))])
+def test_nothing_is_called_proved_of_a_statistic(stop):
+    with pytest.raises(ValueError, match="means only, and the objective is the share of waits"):
+        select_best(ordinal.grid(clinic, doctors=[3, 4]), metric=Share("waits"), stop=stop)
+
+
+@pytest.mark.parametrize(
+    ("metric", "message"),
+    [("waits", "use ordinal.Average, Share or Quantile"), (Average("wait"), "needs the field")],
+)
+def test_many_values_and_missing_fields_are_explained(metric, message):
+    with pytest.raises(ordinal.SamplerError, match=message):
+        select_best(ordinal.grid(clinic, doctors=[3, 4]), metric=metric, budget=40, rng=1)
+
+
+@pytest.mark.parametrize("statistic", [Average("waits"), Quantile("waits", 0.8)], ids=str)
+def test_a_linearization_follows_a_small_change(statistic):
+
+    outputs = days(7, 3000)
+    own, slower = (
+        stacked([statistic.summarize(scale * day["waits"])[None] for day in outputs])
+        for scale in (1, 1.03)
+    )
+    before = statistic.linearized(own, at=own).mean()
+    after = statistic.linearized(slower, at=own).mean()
+    assert before == pytest.approx(statistic.pseudo_values(own).mean(), rel=1e-3)
+    assert after / before == pytest.approx(1.03, abs=0.005)
