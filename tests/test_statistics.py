@@ -144,6 +144,16 @@ def test_a_far_quantile_waits_for_its_tail(level, maximize):
     assert result.counts[0] >= 950  # in which ten are expected beyond the quantile
 
 
+def test_a_budget_too_small_for_the_tail_is_said_to_be():
+    designs = [ordinal.Normal(0, 1), ordinal.Normal(3, 1)]
+
+    def codes(level):
+        result = select_best(designs, metric=Quantile(None, level), budget=200, rng=1)
+        return [diagnostic.code for diagnostic in result.diagnostics]
+
+    assert "few_in_tail" in codes(0.99) and "few_in_tail" not in codes(0.5)
+
+
 def test_a_summary_of_many_customers_is_bounded_and_unbiased():
     rng = np.random.default_rng(3)
     waits = rng.lognormal(size=(40, 20_000)) * rng.uniform(1, 2, (40, 1))
