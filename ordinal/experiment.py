@@ -20,7 +20,7 @@ from ordinal.policies.base import Policy
 from ordinal.results.export import File
 from ordinal.results.result import Result
 from ordinal.stopping.base import StoppingRule
-from ordinal.storage.checkpoint import opened
+from ordinal.storage.checkpoint import open_run
 
 
 class Experiment:
@@ -100,7 +100,7 @@ class Experiment:
         self._closed = False
         self._warned = False
         with contextlib.ExitStack() as held:
-            run = opened(settings, rng, metric, checkpoint, "Experiment", check_metric=verify)
+            run = open_run(settings, rng, checkpoint, "Experiment", check_metric=verify)
             self._rounds = held.enter_context(run)
             self._rounds.resume()
             self._premises = Premises(self._rounds)
