@@ -102,7 +102,7 @@ class Rounds:
             status,
             stopped_by=self._stopped_by,
             certified=status.certified and not withheld,
-            doubts=diagnostics,
+            diagnostics=diagnostics,
         )
 
     def _assessed(self) -> RunStatus:

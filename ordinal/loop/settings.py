@@ -2,9 +2,8 @@
 
 import numbers
 import secrets
-from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
 import attrs
 import numpy as np
@@ -70,17 +69,6 @@ class Settings(Question):
     initial: int = attrs.field(default=10, validator=_checks.by(partial(_checks.whole, least=2)))
     growth: float = attrs.field(default=0.1, validator=_checks.by(_checks.finite))
     min_round: int = attrs.field(default=2, validator=_checks.by(_checks.whole))
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Self:
-        """The settings among a function's arguments, which bear the fields' names."""
-        return cls(**{key: arguments[key] for key in attrs.fields_dict(cls) if key in arguments})
-
-    @classmethod
-    def asking(cls, **arguments: Any) -> Self:
-        """Only the question: the designs, and what is wanted of them."""
-        keys = attrs.fields_dict(Question)
-        return cls(budget=1 << 62, **{key: arguments[key] for key in keys if key in arguments})
 
     def __attrs_post_init__(self) -> None:
         if self.budget is None and self.stop is None and self.time_limit is None:

@@ -1,17 +1,9 @@
 """Where a run stands after its last finished round."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import attrs
 from attrs.converters import optional
 
 from ordinal.loop.diagnostic import Diagnostic
-
-
-def _as_diagnostics(rows: Iterable[Any]) -> tuple[Diagnostic, ...]:
-    # Checkpoints of format 2 have spaces in their codes.
-    return tuple(Diagnostic(code.replace(" ", "_"), *rest) for code, *rest in rows)
 
 
 @attrs.frozen
@@ -26,4 +18,4 @@ class RunStatus:
     note: str | None = None  # the rule's caveat
     remaining: int | None = None  # the rule's forecast of the replications still needed
     bounds: tuple[float, float] | None = attrs.field(default=None, converter=optional(tuple))
-    doubts: tuple[Diagnostic, ...] = attrs.field(default=(), converter=_as_diagnostics)
+    diagnostics: tuple[Diagnostic, ...] = ()

@@ -72,7 +72,7 @@ def assemble(rounds: Rounds, status: RunStatus, view: View | None) -> Result:
         delta=status.delta,
         alpha=status.alpha,
         failures=failures,
-        diagnostics=status.doubts,
+        diagnostics=status.diagnostics,
         trajectory=Trajectory(names, tuple(rounds.rows), question, rounds.seed, batches),
         question=question,
         batches=batches,

@@ -14,7 +14,7 @@ from ordinal.report import design_table
 from ordinal.report.text_tables import html_table, text_table
 from ordinal.report.verdict import verdict
 from ordinal.results import planning
-from ordinal.results.export import Exportable, File, Columns, plain, saved, with_designs
+from ordinal.results.export import Columns, Exportable, File, plain, saved, with_designs
 from ordinal.results.findings import ANALYSED, Findings
 from ordinal.results.intervals import Difference, differences
 from ordinal.results.outputs import Outputs

@@ -11,7 +11,7 @@ from ordinal._types import Flags, Floats, Ints, Name
 from ordinal.loop.history import Row, Solution, solutions
 from ordinal.loop.ledger import Batch
 from ordinal.loop.question import Question
-from ordinal.results.export import Exportable, Columns, plain, with_designs
+from ordinal.results.export import Columns, Exportable, plain, with_designs
 from ordinal.results.picklable import Picklable
 
 _PUBLIC = (

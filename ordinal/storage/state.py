@@ -115,7 +115,7 @@ def standing_of(status: RunStatus) -> Json:
         "note": status.note,
         "remaining": status.remaining,
         "bounds": status.bounds,
-        "doubts": [[each.code, each.message, each.withholds] for each in status.doubts],
+        "doubts": [[each.code, each.message, each.withholds] for each in status.diagnostics],
     }
 
 
@@ -131,7 +131,7 @@ def status_in(state: Mapping[str, Any]) -> RunStatus:
         note=standing["note"],
         remaining=standing["remaining"],
         bounds=None if bounds is None else tuple(bounds),
-        doubts=diagnostics_in(state),
+        diagnostics=diagnostics_in(state),
     )
 
 
