@@ -5,8 +5,8 @@ that bear on the choice are named.
 """
 
 from ordinal.plots.by_design import differences, means, replications
+from ordinal.plots.by_field import tradeoff
 from ordinal.plots.by_round import allocations, stopping
-from ordinal.plots.limits import tradeoff
 from ordinal.plots.of_studies import study
 from ordinal.plots.tails import rate_functions
 

@@ -1,38 +1,55 @@
 """Figures with a row for each leading design."""
 
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ordinal import _checks
-from ordinal._text import listed
+from ordinal._text import counted
 from ordinal._types import Floats, Ints, Name
+from ordinal.loop.names import index_of
 from ordinal.plots import canvas
 from ordinal.plots.canvas import COLOURS, GREY, STYLES
-from ordinal.report.design_table import Status, baseline_of, is_exact, leading, statuses
-from ordinal.report.wording import alike, mean_of
-from ordinal.results.findings import Findings
+from ordinal.report.numbers import NumberFormat, given
+from ordinal.report.presentation import Presentation
+from ordinal.results import statuses
+from ordinal.results.differences import gains_over
+from ordinal.results.result import Result
+from ordinal.results.statuses import Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ordinal.results.result import Result
-
 _MOST_ROWS = 20
-_FAR = 15  # times the span of the first two intervals
-_LEAST_ZOOM = 3
+_NAME_WIDTH = 38  # characters on a line
+_BETWEEN_ROWS = 0.08  # inches, as are the next three
+_BELOW_ROWS = 0.9
+_LEAST_HEIGHT = 2.4
+_MOST_HEIGHT = 9  # so that long names mean fewer rows, and the figure fits a page
+_FAR = 15  # times the span of the first two intervals: a design further off would squash them
+_MARGIN = 0.05  # of the span in view
+_LEAST_ZOOM = 3  # for a smaller gain, no design is left out of view
 
 
-def means(result: Findings, *, delta: float | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Draw the leading designs' means, with their 95% intervals.
+def means(
+    result: Result,
+    *,
+    delta: float | None = None,
+    labels: Mapping[str, str] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the leading designs' means, or other statistics, with their 95% intervals.
 
     Parameters
     ----------
-    result : Result
+    result
         What a run found.
     delta
         The smallest difference that matters, which is shaded behind the last design chosen. The
         default is that of the run's stopping rule.
+    labels
+        What to call fields, as for `Result.to_html`.
     ax
         The axes to draw on. The default is a new figure.
 
@@ -46,23 +63,30 @@ def means(result: Findings, *, delta: float | None = None, ax: "Axes | None" = N
     >>> result = ordinal.select_best([ordinal.Normal(m, 1) for m in range(3)], budget=90, rng=1)
     >>> ax = ordinal.plots.means(result, delta=0.5)
     """
-    canvas.check_drawable(result)
+    shown = canvas.presented(result, labels)
     delta = result.delta if delta is None else _checks.positive("delta", delta)
-    shown = leading(result, _MOST_ROWS)
-    spans = result.intervals[shown]
-    ax = _rows(result, shown, ax, canvas.objective(result) + _intervals(spans))
-    zone: list[float] = []
+    objective, designs = shown.objective, _leading(result)
+    what = canvas.with_direction(shown, objective.measure)
+    ax = _rows(result, designs, ax, canvas.axis_label(what, intervals=not objective.exact))
+    values, intervals = objective.values[designs], objective.intervals[designs]
+    _points(ax, shown, designs, values, intervals)
+    zone = []
     if delta is not None and result.selected:
-        last = result.means[result.ranking[len(result.selected) - 1]]
-        zone = [last, last - delta if result.maximize else last + delta]
-    _points(ax, result, shown, result.means[shown], spans, zone)
-    if zone:
-        label = f"less than {delta:g} worse"
+        last_choice = objective.values[statuses.chosen(result)[-1]]
+        zone = [last_choice, last_choice + objective.measure.sign * delta]
+        label = f"less than {given(delta)} worse"
         ax.axvspan(zone[0], zone[1], color=COLOURS[0], alpha=0.12, linewidth=0, label=label)
+    _keep_leaders_in_view(ax, values, intervals, zone, shown.number)
     return canvas.legend(ax, result)
 
 
-def differences(result: "Result", *, against: Name = None, ax: "Axes | None" = None) -> "Axes":
+def differences(
+    result: Result,
+    *,
+    against: Name = None,
+    labels: Mapping[str, str] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Draw how much better or worse than one design the others are, with 95% intervals.
 
     In a paired run these intervals are often far narrower than those of `means`.
@@ -74,6 +98,8 @@ def differences(result: "Result", *, against: Name = None, ax: "Axes | None" = N
     against
         The name of the design to compare with. The default is the baseline, or without one the
         first design of the ranking.
+    labels
+        What to call fields, as for `Result.to_html`.
     ax
         The axes to draw on. The default is a new figure.
 
@@ -86,31 +112,36 @@ def differences(result: "Result", *, against: Name = None, ax: "Axes | None" = N
     ValueError
         If there is no such design, or if any design has fewer than two outputs.
     """
-    canvas.check_drawable(result)
-    if against is None:
-        against = result.names[result.ranking[0]] if result.baseline is None else result.baseline
-    if against not in result.names:
-        raise ValueError(f"There is no design {against!r}. There are {listed(result.names)}.")
-    shown, anchor = leading(result, _MOST_ROWS), result.names.index(against)
-    if anchor not in shown:
-        shown = np.append(shown[:-1], anchor)
-    pairs = [(against, result.names[design]) for design in shown]
-    gains = np.array([result.difference(*pair[:: -1 if result.maximize else 1]) for pair in pairs])
-    what = canvas.literal(f"gain in {mean_of(result.metric or 'output')} (right is better)")
-    ax = _rows(result, shown, ax, what + _intervals(gains[:, 1:]))
-    _points(ax, result, shown, gains[:, 0], gains[:, 1:], [0])
-    name = canvas.wrapped(result.names, shown, 26)[shown.tolist().index(anchor)]
-    name = "the baseline" if anchor == baseline_of(result) else name
+    shown = canvas.presented(result, labels)
+    baseline = statuses.baseline_of(result)
+    if against is not None:
+        reference = index_of(result.names, against)
+    else:
+        reference = int(result.ranking[0]) if baseline is None else baseline
+    every_gain = gains_over(result, reference)
+    if every_gain is None:
+        lacking = shown.name(int(result.counts.argmin()))
+        raise ValueError(f"There are fewer than two outputs of {lacking}. Run the first round.")
+
+    designs = _leading(result)
+    if reference not in designs:
+        designs = np.append(designs[:-1], reference)
+    gains, intervals = every_gain[designs, 0], every_gain[designs, 1:]
+    what = f"gain in {shown.describe(shown.objective.measure)} (right is better)"
+    ax = _rows(result, designs, ax, canvas.axis_label(what, intervals=not shown.objective.exact))
+    _points(ax, shown, designs, gains, intervals)
+    name = "the baseline" if reference == baseline else canvas.wrapped(result.names, [reference])[0]
     ax.axvline(0, color="black", linewidth=1, zorder=1, label=f"level with\n{name}")
+    _keep_leaders_in_view(ax, gains, intervals, [0], shown.number)
     return canvas.legend(ax, result)
 
 
-def replications(result: Findings, *, ax: "Axes | None" = None) -> "Axes":
+def replications(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the replications that each leading design had, and its share of them all.
 
     Parameters
     ----------
-    result : Result
+    result
         What a run found.
     ax
         The axes to draw on. The default is a new figure.
@@ -119,81 +150,94 @@ def replications(result: Findings, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    canvas.check_drawable(result)
-    shown = leading(result, _MOST_ROWS)
-    counts = result.counts[shown]
-    rest = f", and the rest had {result.total - counts.sum():,} replications"
-    ax = _rows(result, shown, ax, f"replications, and share of all {result.total:,}", rest)
-    for status, rows in _groups(result, shown).items():
-        bars = ax.barh(rows, counts[rows], 0.6, color=STYLES[status][0], label=status.words(result))
+    shown = canvas.presented(result)
+    designs = _leading(result)
+    counts = result.counts[designs]
+    rest = f", and the rest had {counted(result.total - counts.sum(), 'replication')}"
+    ax = _rows(result, designs, ax, f"replications, and share of all {result.total:,}", rest)
+    for status, rows in _rows_by_status(shown, designs):
+        colour, label = STYLES[status].colour, shown.status_words(status)
+        bars = ax.barh(rows, counts[rows], 0.6, color=colour, label=label)
         texts = [f"{count:,} ({count / result.total:.1%})" for count in counts[rows]]
         ax.bar_label(bars, texts, padding=3, fontsize="small")
-    ax.set_xlim(0, 1.3 * max(counts.max(), 1))
+    ax.set_xlim(0, 1.3 * max(counts.max(), 1))  # with room for the longest bar's text
     canvas.whole_x(ax)
     return canvas.legend(ax, result)
 
 
-def _intervals(spans: Floats) -> str:
-    return "" if is_exact(spans) else ", with 95% interval"
+def _leading(result: Result) -> Ints:
+    """As many designs as there is room for, with their names in full."""
+    labels = canvas.design_labels(result, statuses.leading(result, _MOST_ROWS), _NAME_WIDTH)
+    room = int((_MOST_HEIGHT - _BELOW_ROWS) / _row_height(labels))
+    return statuses.leading(result, min(room, _MOST_ROWS))
 
 
-def _rows(result: Findings, shown: Ints, ax: "Axes | None", xlabel: str, rest: str = "") -> "Axes":
-    if len(shown) < len(result.names):
-        xlabel += f"\n{len(shown)} of {len(result.names):,} designs are shown{rest}"
-    ax, today = canvas.axes(ax, xlabel), baseline_of(result)
-    each = zip(canvas.wrapped(result.names, shown, 38), shown, strict=True)
-    texts = [text + " (baseline)" * bool(design == today) for text, design in each]
-    ax.set_yticks(range(len(shown)), texts, fontsize="small")
-    ax.set_ylim(len(shown) - 0.5, -0.5)
-    lines = 1 + max(text.count("\n") for text in texts)
-    canvas.set_height(ax, max(2.4, 0.9 + len(shown) * (0.08 + 0.14 * lines)))
+def _row_height(labels: list[str]) -> float:
+    return _BETWEEN_ROWS + canvas.LINE_HEIGHT * max(len(text.splitlines()) for text in labels)
+
+
+def _rows(result: Result, designs: Ints, ax: "Axes | None", xlabel: str, rest: str = "") -> "Axes":
+    """Axes with a named row for each design. ``rest`` is said of any that are not shown."""
+    if len(designs) < len(result.names):
+        xlabel += f"\n{len(designs)} of {len(result.names):,} designs are shown{rest}"
+    ax = canvas.axes(ax, xlabel)
+    labels = canvas.design_labels(result, designs, _NAME_WIDTH)
+    ax.set_yticks(range(len(designs)), labels, fontsize="small")
+    ax.set_ylim(len(designs) - 0.5, -0.5)
+    canvas.set_height(ax, max(_BELOW_ROWS + len(designs) * _row_height(labels), _LEAST_HEIGHT))
     return ax
 
 
-def _groups(result: Findings, shown: Ints) -> dict[Status, Ints]:
-    """The rows of each status that occurs."""
-    stands = statuses(result, shown)
-    return {s: np.flatnonzero([each is s for each in stands]) for s in Status if s in stands}
+def _rows_by_status(shown: Presentation, designs: Ints) -> Iterator[tuple[Status, Ints]]:
+    for status in Status:
+        rows = np.flatnonzero(shown.statuses[designs] == status)
+        if len(rows):
+            yield status, rows
 
 
 def _points(
-    ax: "Axes", result: Findings, shown: Ints, centres: Floats, spans: Floats, kept: list[float]
+    ax: "Axes", shown: Presentation, designs: Ints, values: Floats, intervals: Floats
 ) -> None:
     ax.grid(axis="y", color=GREY, alpha=0.15)
     ax.set_axisbelow(True)
-    for status, rows in _groups(result, shown).items():
+    for status, rows in _rows_by_status(shown, designs):
         if status is not Status.UNSEEN:
             colour, marker = STYLES[status]
-            ax.hlines(rows, *spans[rows].T, color=colour)
-            ax.plot(centres[rows], rows, marker, color=colour, ms=5, label=status.words(result))
+            ax.hlines(rows, intervals[rows, 0], intervals[rows, 1], color=colour)
+            label = shown.status_words(status)
+            ax.plot(values[rows], rows, marker, color=colour, ms=5, label=label)
     ax.locator_params(axis="x", nbins=6)
-    _keep_leaders_in_view(ax, centres, spans, kept)
     canvas.plain_ticks(ax.xaxis)
 
 
-def _keep_leaders_in_view(ax: "Axes", centres: Floats, spans: Floats, kept: list[float]) -> None:
-    """A design that would squash the leaders is written at the edge. Those ``kept`` never are."""
-    scale = np.ptp(np.append(spans[:2], kept))
-    if is_exact(spans) or not scale > 0:
+def _keep_leaders_in_view(
+    ax: "Axes", values: Floats, intervals: Floats, kept: list[float], number: NumberFormat
+) -> None:
+    """A design that would squash the leaders is written at the edge. ``kept`` stays in view."""
+    scale = np.ptp(np.append(intervals[:2], kept))
+    if not (intervals[:, 0] < intervals[:, 1]).any() or not scale > 0:
         return
-    near = np.abs(centres - centres[0]) <= _FAR * scale
-    ends = np.append(spans[near], [*centres[near], *kept])
-    low, high = np.nanmin(ends), np.nanmax(ends)
-    if _LEAST_ZOOM * (high - low) > np.ptp(ax.get_xlim()):
+    near = np.abs(values - values[0]) <= _FAR * scale
+    in_view = np.concatenate([intervals[near].ravel(), values[near], kept])
+    span = np.nanmax(in_view) - np.nanmin(in_view)
+    if _LEAST_ZOOM * span > np.ptp(ax.get_xlim()):
         return
-    low, high = low - 0.05 * (high - low), high + 0.05 * (high - low)
-    ax.set_xlim(low, high)
-    far = (centres < low) | (centres > high)
-    form = alike(centres[far])
-    for row in np.flatnonzero(far).tolist():
-        value, left = form(centres[row]), centres[row] < low
-        ax.text(
-            0.02 if left else 0.99,
-            row,
-            f"← {value}" if left else f"{value} →",
-            transform=ax.get_yaxis_transform(),
-            ha="left" if left else "right",
-            va="center",
-            fontsize="small",
-            bbox={"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 1},
-        )
+    margin = _MARGIN * span
+    low, high = ax.set_xlim(np.nanmin(in_view) - margin, np.nanmax(in_view) + margin)
+    for row in np.flatnonzero(values < low).tolist():
+        _write_in_row(ax, row, 0.02, "left", f"← {number(values[row])}")
+    for row in np.flatnonzero(values > high).tolist():
+        _write_in_row(ax, row, 0.99, "right", f"{number(values[row])} →")
+
+
+def _write_in_row(ax: "Axes", row: int, across: float, side: str, text: str) -> None:
+    ax.text(
+        across,
+        row,
+        text,
+        transform=ax.get_yaxis_transform(),
+        ha=side,
+        va="center",
+        fontsize="small",
+        bbox={"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 1},
+    )

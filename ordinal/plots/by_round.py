@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ordinal import _checks
 from ordinal.plots import canvas
 from ordinal.plots.canvas import COLOURS, GREY
-from ordinal.results.findings import Findings
+from ordinal.results.result import Result
 from ordinal.results.trajectory import Trajectory
 from ordinal.theory.allocation import Allocation
 
@@ -16,10 +16,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SO_FAR = "replications so far, of all designs together"
+_LOG_GROWTH = 20  # a run that grew by more is drawn on a log scale, or its first rounds would crowd
 
 
-def _trajectory(run: Findings | Trajectory) -> Trajectory:
-    trajectory = run.trajectory if isinstance(run, Findings) else run
+def _trajectory(run: Result | Trajectory) -> Trajectory:
+    trajectory = run.trajectory if isinstance(run, Result) else run
     if not isinstance(trajectory, Trajectory):
         raise TypeError(f"Give a Result or its trajectory, not a {type(run).__name__}.")
     if not len(trajectory):
@@ -28,7 +29,7 @@ def _trajectory(run: Findings | Trajectory) -> Trajectory:
 
 
 def allocations(
-    run: Findings | Trajectory,
+    run: Result | Trajectory,
     optimal: Allocation | ArrayLike | None = None,
     *,
     ax: "Axes | None" = None,
@@ -39,7 +40,7 @@ def allocations(
 
     Parameters
     ----------
-    run : Result or Trajectory
+    run
         What a run found, or its history.
     optimal
         The true ideal split, if it is known, as from `optimal_allocation`. It is drawn dashed.
@@ -55,7 +56,7 @@ def allocations(
     order = np.argsort(-splits[-1], kind="stable")
     shown, rest = order[: len(COLOURS)], order[len(COLOURS) :]
     behind = np.abs(trajectory.means[-1] - trajectory.means[-1, trajectory.leaders[-1]])
-    shown = shown[np.argsort(behind[shown], kind="stable")]  # the colours of the other plots
+    shown = shown[np.argsort(behind[shown], kind="stable")]  # so the leader has the choice's colour
     if optimal is not None:
         given = optimal.proportions if isinstance(optimal, Allocation) else optimal
         target = _checks.shares(given, len(order))
@@ -70,18 +71,21 @@ def allocations(
         ax.plot(totals, splits[:, rest].sum(axis=1), ".-", color=GREY, zorder=1, label=label)
     if optimal is not None:
         ax.plot([], [], "k--", linewidth=1, label="the true ideal")
-    (canvas.log_x if totals[-1] > 20 * totals[0] else canvas.whole_x)(ax)
+    if totals[-1] > _LOG_GROWTH * totals[0]:
+        canvas.log_x(ax)
+    else:
+        canvas.whole_x(ax)
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter(lambda y, _: f"{100 * y:.4g}%")
     return canvas.legend(ax, run)
 
 
-def stopping(run: Findings | Trajectory, *, ax: "Axes | None" = None) -> "Axes":
+def stopping(run: Result | Trajectory, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the evidence on its way to what the stopping rule needs, and where the lead changed.
 
     Parameters
     ----------
-    run : Result or Trajectory
+    run
         What a run with a stopping rule found, or its history.
     ax
         The axes to draw on. The default is a new figure.
@@ -97,7 +101,8 @@ def stopping(run: Findings | Trajectory, *, ax: "Axes | None" = None) -> "Axes":
     statistics = np.where(np.isposinf(statistics), 1, statistics)  # no doubt is left
     ax = canvas.axes(ax, _SO_FAR, "evidence, of what the rule needs")
     ax.plot(totals, statistics, ".-", color=COLOURS[0], label="evidence")
-    if len(changes := np.flatnonzero(np.diff(trajectory.leaders)) + 1):
+    changes = np.flatnonzero(np.diff(trajectory.leaders)) + 1
+    if len(changes):
         ax.plot(totals[changes], statistics[changes], "D", color=COLOURS[1], label="new leader")
     ax.axhline(1, color="black", linestyle="--", linewidth=1, label="enough to stop")
     ax.set_ylim(-0.03, 1.08 * max(np.nanmax(statistics), 1))

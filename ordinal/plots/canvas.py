@@ -3,36 +3,62 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ordinal._types import Name
-from ordinal.report.design_table import Status
-from ordinal.report.wording import labels, mean_of
+from ordinal.loop.question import Measure
+from ordinal.report.names import distinct
+from ordinal.report.numbers import format_for
+from ordinal.report.presentation import Presentation
 from ordinal.results.export import optional
-from ordinal.results.findings import Findings
+from ordinal.results.result import Result
+from ordinal.results.statuses import Status, baseline_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # colour-blind safe
+
+class Style(NamedTuple):
+    colour: str
+    marker: str  # for pages printed in black
+
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#808080"
-STYLES = {  # a shape too, for pages printed in black
-    Status.CHOSEN: (COLOURS[0], "D"),
-    Status.CLOSE: (COLOURS[2], "s"),
-    Status.BEHIND: (GREY, "o"),
-    Status.OUTSIDE: (COLOURS[1], "X"),
-    Status.UNSEEN: (GREY, "."),
+STYLES = {
+    Status.CHOSEN: Style(COLOURS[0], "D"),
+    Status.TIED: Style(COLOURS[5], "d"),
+    Status.CLOSE: Style(COLOURS[2], "s"),
+    Status.BEHIND: Style(GREY, "o"),
+    Status.OUTSIDE: Style(COLOURS[1], "X"),
+    Status.UNSEEN: Style(GREY, "."),
 }
+LINE_HEIGHT = 0.14  # inches, of small text
 
 _OURS = "ordinal-figure"
 _FIGURE: dict[str, Any] = {"figsize": (8.5, 4.2), "layout": "constrained", "gid": _OURS}
+_LONGEST_LABEL = 240  # characters: a longer name would leave no room for the figure
+_AXIS_LABEL_WIDTH = 52  # characters on a line
+_AROUND_LEGEND = 0.6  # inches
+_DECADES_WITH_THREES = 2.5  # a shorter log axis has ticks at 3, 30, ... too
+
+
+def presented(result: Result, labels: Mapping[str, str] | None = None) -> Presentation:
+    """Raises if there is nothing to draw."""
+    if not isinstance(result, Result):
+        raise TypeError(f"Give the Result of a run, not a {type(result).__name__}.")
+    if not result.total:
+        raise ValueError("This run has no output yet, so there is nothing to draw.")
+    return Presentation(result, labels=labels)
 
 
 def axes(ax: "Axes | None", xlabel: str, ylabel: str = "") -> "Axes":
+    """The user's axes, or those of a new figure, with their labels."""
     if ax is None:
         ax = optional("matplotlib.pyplot").subplots(**_FIGURE)[1]
     assert ax is not None
@@ -51,38 +77,53 @@ def set_height(ax: "Axes", inches: float) -> None:
 def svg(draw: Callable[..., object]) -> str:
     """What ``draw(ax=...)`` draws, whatever the user's style, and with no window or pyplot."""
     settings = {"svg.fonttype": "none", "svg.hashsalt": _OURS}
+    buffer = io.StringIO()
     with optional("matplotlib.style").context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the browser sets the text
-        figure, buffer = optional("matplotlib.figure").Figure(**_FIGURE), io.StringIO()
+        figure = optional("matplotlib.figure").Figure(**_FIGURE)
         draw(ax=figure.subplots())
         figure.savefig(buffer, format="svg", metadata={"Date": None})
     return buffer.getvalue()
 
 
-def literal(text: str) -> str:
-    """Text as matplotlib must be given it to show it as it is."""
-    text = text.replace("$", r"\$")
-    return " " + text if text.startswith("_") else text  # or the legend would leave it out
+def literal(text: str, width: int = _AXIS_LABEL_WIDTH) -> str:
+    """Text as matplotlib must be given it to show it as it is, on lines of ``width`` at most."""
+    text = textwrap.fill(text, width, break_on_hyphens=False).replace("$", r"\$")
+    if not text or text.startswith("_"):  # or the legend would leave it out
+        return " " + text
+    return text
 
 
 def wrapped(
     names: Sequence[Name], shown: Iterable[int] | None = None, width: int = 28
 ) -> list[str]:
-    """A different label for each name shown, on about two lines of ``width`` characters at most."""
-    texts = labels(names, range(len(names)) if shown is None else shown, 2 * width - 8)
-    return [literal(textwrap.fill(text, width) or " ") for text in texts]
+    """A different label for each name shown, on lines of ``width`` characters at most."""
+    shown = range(len(names)) if shown is None else shown
+    return [literal(text, width) for text in distinct(names, shown, _LONGEST_LABEL)]
 
 
-def objective(result: Findings) -> str:
-    """An axis's label for the objective."""
-    what = mean_of(result.metric or "output")
-    return literal(f"{what} ({'higher' if result.maximize else 'lower'} is better)")
+def design_labels(result: Result, designs: Iterable[int], width: int) -> list[str]:
+    """As `wrapped`, with the baseline marked."""
+    designs, baseline = list(designs), baseline_of(result)
+    texts = distinct(result.names, designs, _LONGEST_LABEL)
+    if baseline in designs:
+        texts[designs.index(baseline)] += " (baseline)"
+    return [literal(text, width) for text in texts]
+
+
+def axis_label(text: str, *, intervals: bool) -> str:
+    return literal(text) + ("\nwith 95% intervals" if intervals else "")
+
+
+def with_direction(shown: Presentation, measure: Measure) -> str:
+    """As in "mean wait (lower is better)"."""
+    return f"{shown.describe(measure)} ({'lower' if measure.sign > 0 else 'higher'} is better)"
 
 
 def legend(ax: "Axes", result: object = None) -> "Axes":
-    """The legend, which also says if a result is not certified."""
-    unsure = isinstance(result, Findings) and not result.certified
-    ax.legend(
+    """The legend, which also says if a result is not certified. The figure grows to hold it."""
+    unsure = isinstance(result, Result) and not result.certified
+    drawn = ax.legend(
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,
@@ -91,18 +132,22 @@ def legend(ax: "Axes", result: object = None) -> "Axes":
         title="Not certified" if unsure else None,
         title_fontproperties={"weight": "bold", "size": "small"},
     )
+    # Half a line lies between two entries.
+    lines = sum(len(text.get_text().splitlines()) + 0.5 for text in drawn.get_texts())
+    figure: Any = ax.figure
+    if figure.get_gid() == _OURS:
+        set_height(ax, max(figure.get_figheight(), _AROUND_LEGEND + LINE_HEIGHT * lines))
     return ax
 
 
 def plain_ticks(axis: "Axis") -> None:
-    """Ticks that are the numbers themselves, with no offset or power written in a corner."""
-    low, high = axis.get_view_interval()
-    if high - low >= 50 and max(-low, high) < 1e10:
-        axis.set_major_formatter("{x:z,.0f}")
-    elif isinstance(
-        form := axis.get_major_formatter(), optional("matplotlib.ticker").ScalarFormatter
-    ):
-        form.set_useOffset(False)
+    """Ticks written as in the table, with no offset or power in a corner."""
+
+    def write(value: float, _position: float) -> str:
+        ticks = np.asarray(axis.get_majorticklocs())
+        return format_for(ticks, np.column_stack([ticks, ticks]))(value)
+
+    axis.set_major_formatter(write)
 
 
 def whole_x(ax: "Axes") -> None:
@@ -115,13 +160,7 @@ def log_x(ax: "Axes") -> None:
     ticker = optional("matplotlib.ticker")
     ax.set_xscale("log")
     decades = np.ptp(np.log10(ax.get_xlim()))
-    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3) if decades < 2.5 else (1,)))
+    multiples = (1, 3) if decades < _DECADES_WITH_THREES else (1,)
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=multiples))
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-
-
-def check_drawable(result: Findings) -> None:
-    if not isinstance(result, Findings):
-        raise TypeError(f"Give the Result of a run, not a {type(result).__name__}.")
-    if not result.total:
-        raise ValueError("This run has no output yet, so there is nothing to draw.")

@@ -13,6 +13,9 @@ from ordinal.studies.decay import Decay
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_EXACTLY_RIGHT = 1e-12  # a smaller error is rounding
+_ROOM = 5  # a factor, above and below the medians
+
 
 def study(found: Comparison | Consistency | Decay, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the result of any study in `ordinal.studies`.
@@ -40,7 +43,8 @@ def study(found: Comparison | Consistency | Decay, *, ax: "Axes | None" = None) 
 
 
 def _comparison(found: Comparison, ax: "Axes") -> "Axes":
-    names, labels = wrapped(list(found.methods)), []
+    names = wrapped(list(found.methods))
+    labels = []
     for row, (name, each) in enumerate(zip(names, found.methods.values(), strict=True)):
         low, high = each.error_interval
         ax.hlines(row, 100 * low, 100 * high, color=COLOURS[0])
@@ -55,7 +59,8 @@ def _consistency(found: Consistency, ax: "Axes") -> "Axes":
     for quantity, colour in zip(found.distances, COLOURS, strict=False):
         low, median, high = (found.quantile(level, quantity) for level in (0.1, 0.5, 0.9))
         label = f"{quantity.replace('_', ' ')}, slope {found.slope(quantity):.2f}"
-        if (missing := found.missing(quantity)).any():
+        missing = found.missing(quantity)
+        if missing.any():
             label += f"\n(missing in {missing.max():.1%} at {found.sizes[missing.argmax()]:,})"
         ax.plot(found.sizes, median, "o-", color=colour, label=label)
         ax.fill_between(found.sizes, low, high, color=colour, alpha=0.15, linewidth=0)
@@ -63,8 +68,9 @@ def _consistency(found: Consistency, ax: "Axes") -> "Axes":
     ax.set_yscale("log")
     # A discrete estimate can be exactly right, and its band would then reach down without end.
     medians = np.array([found.quantile(0.5, quantity) for quantity in found.distances])
-    if (medians > 1e-12).any():
-        ax.set_ylim(medians[medians > 1e-12].min() / 5, np.nanmax(medians) * 5)
+    errors = medians[medians > _EXACTLY_RIGHT]
+    if len(errors):
+        ax.set_ylim(errors.min() / _ROOM, errors.max() * _ROOM)
     ax.set_title(f"against {found.reference}", fontsize="medium")
     return legend(ax)
 

@@ -1,146 +1,129 @@
 """A result's leading designs, and how each stands, as rows of text."""
 
-import enum
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ordinal._text import one_line
+from ordinal._text import counted, one_line, plural
 from ordinal._types import Floats, Ints
-from ordinal.report.text_tables import Marked, Words
-from ordinal.report.wording import alike, labels, mean_of
-from ordinal.results.findings import Findings
+from ordinal.report.names import distinct
+from ordinal.report.numbers import NumberFormat, format_for, given
+from ordinal.report.presentation import Presentation
+from ordinal.report.text_tables import Marked, Parts, Words
+from ordinal.results import fields, statuses
+from ordinal.results.statuses import Status
 
-_MOST_FIELDS = 4
-
-
-class Status(enum.Enum):
-    """How a design stands: the words for a certified result, and for any other."""
-
-    CHOSEN = "chosen", "best so far"
-    CLOSE = "too close to call", "in contention"
-    BEHIND = "ruled out", "behind so far"
-    OUTSIDE = "outside a limit", "outside so far"
-    UNSEEN = "no output", "no output yet"
-
-    def words(self, result: Findings) -> str:
-        return self.value[not result.certified]
+Column = list[str]  # a heading, and then a cell for each design
 
 
-def statuses(result: Findings, designs: Ints) -> list[Status]:
-    chosen, contenders = set(result.selected), set(result.contenders)
-
-    def status(design: int) -> Status:
-        if not result.counts[design]:
-            return Status.UNSEEN
-        if result.names[design] in chosen:
-            return Status.CHOSEN
-        if not all(limit.within[design] for limit in result.limits):
-            return Status.OUTSIDE
-        return Status.CLOSE if result.names[design] in contenders else Status.BEHIND
-
-    return [status(design) for design in designs.tolist()]
+class DesignTable(NamedTuple):
+    rows: list[list[str]]  # the first is the header
+    footnotes: list[str]
 
 
-def baseline_of(result: Findings) -> int | None:
-    return None if result.baseline is None else result.names.index(result.baseline)
+def design_table(shown: Presentation, most: int, width: int, others: list[str]) -> DesignTable:
+    """The ``most`` leading designs, with the fields ``others`` beside what was decided on.
 
-
-def leading(result: Findings, most: int) -> Ints:
-    """The ``most`` designs that a reader would ask about, in the order of the ranking.
-
-    Beside the best are the baseline, and the nearest of those that only a limit keeps out.
+    Names and headings are shortened to about ``width`` characters.
     """
-    ranking, size = result.ranking, len(result.selected)
-    wanted = np.zeros(len(ranking), dtype=bool)
-    if result.limits and size:
-        means = result.means[ranking] * (-1 if result.maximize else 1)
-        tempting = size + np.flatnonzero(means[size:] < means[size - 1])
-        wanted[tempting[: min(most // 3, max(most - size - 1, 0))]] = True
-    if (today := baseline_of(result)) is not None:
-        wanted |= ranking == today
-    wanted[np.flatnonzero(~wanted)[: most - wanted.sum()]] = True
-    return ranking[wanted]
-
-
-def is_exact(intervals: Floats) -> bool:
-    return bool((intervals[:, 0] == intervals[:, 1]).all())
-
-
-def field_means(result: Findings) -> dict[str, Floats]:
-    """The mean of each other field of the outputs, one a design, leaving NaN out."""
-    means: dict[str, Floats] = {}
-    for design, name in enumerate(result.names):
-        for key, column in result.metrics[name].items():
-            known = column[~np.isnan(column)]
-            if key not in means:
-                means[key] = np.full(len(result.names), np.nan)
-            with np.errstate(all="ignore"):
-                means[key][design] = known.sum() / np.float64(len(known))
-    return means
-
-
-def table(result: Findings, most: int = 12, width: int = 60) -> tuple[list[list[str]], list[str]]:
-    """The rows of ``most`` designs under a header, and the lines that follow them."""
-    shown, fields = leading(result, most), field_means(result)
-    for key in (result.metric, *(limit.field for limit in result.limits)):
-        fields.pop(key or "", None)
-    stands, counts = statuses(result, shown), result.counts[shown]
-    today, others = baseline_of(result), list(fields)[:_MOST_FIELDS]
+    result = shown.result
+    designs = statuses.leading(result, most)
     columns = [
-        ["design", *labels(result.names, shown, width)],
-        [Words("status"), *(each.words(result) for each in stands)],
-        *_answer(result, shown, today),
-        *_limits(result, shown),
+        _names(shown, designs, width),
+        [Words("status"), *(shown.status_words(Status(s)) for s in shown.statuses[designs])],
+        *_objective(shown, designs, width),
+        *_limits(shown, designs, width),
+        *_others(shown, designs, width, others),
+        ["replications", *(f"{count:,}" for count in result.counts[designs])],
     ]
-    for key, label in zip(others, labels(others, range(len(others)), 24), strict=True):
-        columns.append([label, *map(alike(fields[key][shown]), fields[key][shown])])
-    columns.append(["replications", *(f"{count:,}" for count in counts)])
-    columns.append(["share", *(f"{count / max(result.total, 1):.1%}" for count in counts)])
-    header, *rows = map(list, zip(*columns, strict=True))
-    each = zip(rows, stands, strict=True)
-    rows = [Marked(row) if stand is Status.CHOSEN else row for row, stand in each]
-
-    after = ["* outside the limit"] * (Status.OUTSIDE in stands)
-    if hidden := len(result.names) - len(shown):
-        chosen = len(result.selected) - stands.count(Status.CHOSEN)
-        after.append(
-            f"... and {hidden:,} more design{'s' * (hidden > 1)}, "
-            f"with {result.total - counts.sum():,} replications."
-            + f" The choice includes {chosen:,} of them."
-            * bool(chosen)
-        )
-    if more := len(fields) - len(others):
-        after.append(f"... and {more:,} more field{'s' * (more > 1)}, in to_frame().")
-    return [header, *rows], after
+    return DesignTable(_rows(shown, designs, columns), list(_footnotes(shown, designs)))
 
 
-def _answer(result: Findings, shown: Ints, today: int | None) -> Iterator[list[str]]:
-    means, spans = result.means[shown], result.intervals[shown]
-    form = alike(means, spans)
-    yield [mean_of(result.metric, 24), *map(form, means)]
-    if not is_exact(spans):
-        cells = ("-" if np.isnan(low) else f"{form(low)} to {form(high)}" for low, high in spans)
-        yield ["95% interval", *cells]
+def field_table(shown: Presentation, most: int, width: int, others: list[str]) -> list[list[str]]:
+    """The rows of the ``most`` leading designs, with only the fields ``others``."""
+    designs = statuses.leading(shown.result, most)
+    columns = [_names(shown, designs, width), *_others(shown, designs, width, others)]
+    return _rows(shown, designs, columns)
+
+
+def fields_left_out(shown: Presentation, given_room: int) -> Iterator[str]:
+    more = len(shown.other_keys) - given_room
+    if more > 0:
+        where = f"in {shown.audience.all_fields}" if shown.audience.all_fields else "not shown"
+        yield f"... and {more:,} more {plural('field', more)}, {where}."
+
+
+def _rows(shown: Presentation, designs: Ints, columns: list[Column]) -> list[list[str]]:
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    for row, design in enumerate(designs, start=1):
+        if shown.statuses[design] == Status.CHOSEN:
+            rows[row] = Marked(rows[row])
+    return rows
+
+
+def _names(shown: Presentation, designs: Ints, width: int) -> Column:
+    return ["design", *distinct(shown.result.names, designs, width)]
+
+
+def _objective(shown: Presentation, designs: Ints, width: int) -> Iterator[Column]:
+    result, objective = shown.result, shown.objective
+    heading = one_line(shown.describe(objective.measure), width)
+    yield [heading, *(shown.number(value) for value in objective.values[designs])]
+    if shown.behind is not None and not objective.exact:
+        reference = "the choice" if len(result.selected) == 1 else "the last choice"
+        cells = _differences(shown, shown.behind, designs)
+        for row in np.flatnonzero(shown.statuses[designs] == Status.CHOSEN):
+            cells[row] = "-"
+        yield [f"behind {reference} (95% interval)", *cells]
     if result.gains is not None:
-        gains = _with_intervals(result.gains[shown, 0], result.gains[shown, 1:])
-        each = zip(shown, gains, strict=True)
-        yield ["gain over baseline", *("baseline" if j == today else text for j, text in each)]
+        cells = _differences(shown, result.gains, designs)
+        for row in np.flatnonzero(designs == statuses.baseline_of(result)):
+            cells[row] = "baseline"
+        yield ["gain over baseline", *cells]
 
 
-def _limits(result: Findings, shown: Ints) -> Iterator[list[str]]:
-    for limit in result.limits:
-        means = limit.means[shown]
-        outside = ~limit.within[shown] & ~np.isnan(means)
-        marks = np.where(outside, "* ", "").tolist()  # in front, so that the figures stay in line
-        cells = zip(marks, _with_intervals(means, limit.intervals[shown]), strict=True)
-        sign = "<=" if limit.kind == "at most" else ">="
-        yield [f"{one_line(limit.field, 24)} {sign} {limit.limit:g}", *map("".join, cells)]
+def _differences(shown: Presentation, rows: Floats, designs: Ints) -> list[str]:
+    return [_with_interval(shown.number, row[0], row[1:]) for row in rows[designs]]
 
 
-def _with_intervals(means: Floats, spans: Floats) -> list[str]:
-    form = alike(means, spans)
-    return [
-        form(mean) + f" ({form(low)} to {form(high)})" * bool(high > low)
-        for mean, (low, high) in zip(means, spans, strict=True)
-    ]
+def _with_interval(number: NumberFormat, value: float, ends: Floats, mark: str = "") -> str:
+    interval = number.interval(*ends)
+    figure = mark + number(value)  # the mark is in front, to keep the figures in line
+    return figure if interval is None else Parts(figure, f"({interval})")
+
+
+def _limits(shown: Presentation, designs: Ints, width: int) -> Iterator[Column]:
+    for limit, estimate in zip(shown.result.limits, shown.limited, strict=True):
+        what = one_line(shown.describe(estimate.measure), width)
+        column = [f"{what}, {limit.kind} {given(limit.limit)}"]
+        number = shown.format_of(estimate)
+        for design in designs:
+            value = estimate.values[design]
+            mark = "" if limit.within[design] or np.isnan(value) else "* "
+            column.append(_with_interval(number, value, estimate.intervals[design], mark))
+        yield column
+
+
+def _others(shown: Presentation, designs: Ints, width: int, keys: list[str]) -> Iterator[Column]:
+    labels = [shown.labels.get(key, key) for key in keys]
+    headings = distinct(labels, range(len(keys)), width)
+    for key, heading in zip(keys, headings, strict=True):
+        means = fields.other(shown.result, key).values[designs]
+        number = format_for(means)
+        yield [heading, *(number(mean) for mean in means)]
+
+
+def _footnotes(shown: Presentation, designs: Ints) -> Iterator[str]:
+    result, present = shown.result, shown.statuses[designs]
+    if Status.OUTSIDE in present:
+        yield "* outside the limit"
+    hidden = len(result.names) - len(designs)
+    if not hidden:
+        return
+    spent = counted(result.total - result.counts[designs].sum(), "replication")
+    text = f"... and {hidden:,} more {plural('design', hidden)}, with {spent}."
+    hidden_choices = len(result.selected) - np.count_nonzero(present == Status.CHOSEN)
+    if hidden_choices:
+        text += f" The choice includes {hidden_choices:,} of them."
+    yield text

@@ -1,161 +1,174 @@
-"""A result in plain words."""
+"""The few lines that a result opens with.
+
+They say what to choose, how sure that is, what is too close to call, and what was assumed. A
+finding that withholds the certificate comes before all of them.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ordinal._text import called, listed, one_line, roughly
-from ordinal.report.wording import numbers, with_interval
-from ordinal.results.findings import ANALYSED, Findings, Limited
+from ordinal._text import counted, one_line, plural
+from ordinal._types import Ints
+from ordinal.report import advice, caveats
+from ordinal.report.numbers import confidence, given
+from ordinal.report.presentation import Presentation
+from ordinal.results import statuses
+from ordinal.results.findings import ANALYSED, Findings, bounds_of, remaining_of
+from ordinal.results.statuses import Status
 
-_MOST_CHOICES = 12
-_MOST_RULED_OUT = 3
+_MOST_CHOICES = 12  # that are named
+_MOST_RIVALS = 3
+_WORDS_FOR_RIVALS = 10  # or fewer are named, so that the verdict stays short
 _ENDINGS = {
     "budget": "The budget ran out",
     "time_limit": "The time ran out",
-    "callback": "The callback ended the run",
+    "callback": "The run was ended early",
     "interrupted": "The run was interrupted",
     "error": "An error ended the run",
     "running": "The run is unfinished",
 }
-_PROMISES = {
-    "proved": " This promise is proved, for outputs within the stated bounds.",
-    "calibrated": " This promise is calibrated by simulation, not proved.",
-}
 
 
-def verdict(result: Findings, remaining: int | None) -> list[str]:
+def verdict(shown: Presentation) -> list[str]:
+    result = shown.result
+    withheld = list(_withheld(shown))
     if not result.total:
-        return [f"{_ENDINGS.get(result.stopped_by, 'The run ended')}, with no output so far."]
-    lines = [_choice(result), _certificate(result, remaining)]
-    for limit in result.limits:
-        lines += _limit(result, limit)
-    lines += _gain(result)
-    if rivals := result.contenders[len(result.selected) :]:
-        lines.append(f"{_still(result)}: {listed(rivals)}.")
-    return lines + list(result.notes)
-
-
-def _choice(result: Findings) -> str:
-    first, size = result.ranking[0], len(result.selected)
-    effort = f"of {len(result.names):,} designs after {result.total:,} replications."
-    limits = "the limit" + "s" * (len(result.limits) > 1)
-    if not size:
-        opening = "No design meets" if result.certified else "So far no design meets"
-        return f"{opening} {limits}, {effort} The nearest is {called(result.names[first])}."
-    extreme = "highest" if result.maximize else "lowest"
-    within = f" within {limits}" * bool(result.limits)
-    if result.top == 1:
-        opening = "Choose" if result.certified else "The best so far is"
-        mean = numbers(result.means[first], *result.intervals[first])[0]
-        return (
-            f"{opening} {called(result.best)}: it has the {extreme} mean{within}, {mean}, {effort}"
-        )
-    opening = "Choose" if result.certified else "The best so far are"
-    reason = f"they have the {size:,} {extreme} means{within}"
-    if size < result.top:
-        reason = (
-            f"only {size:,} of the {result.top:,} asked for {'are' if size > 1 else 'is'}{within}"
-        )
-    return f"{opening} {listed(result.selected, _MOST_CHOICES)}: {reason}, {effort}"
-
-
-def _certificate(result: Findings, remaining: int | None) -> str:
-    if result.certified and result.delta is not None and result.alpha is not None:
-        confidence, kind = 100 * (1 - result.alpha), _PROMISES.get(result.guarantee or "", "")
-        return f"Certified: with {confidence:.10g}% confidence {_promise(result)}.{kind}"
+        return [*withheld, f"{_ending(result)}, with no output so far."]
+    if withheld:
+        return [*withheld, _choice(shown), *_rivals(shown)]
     if result.certified:
+        return [_choice(shown), _certificate(result), *_rivals(shown), *_assumption(result)]
+    return [_choice(shown), _not_certified(result), *_rivals(shown), *advice.advice(shown)]
+
+
+def _withheld(shown: Presentation) -> Iterator[str]:
+    findings = [each for each in shown.result.diagnostics if each.withholds]
+    for reason in dict.fromkeys(map(shown.audience.explain, findings)):
+        yield f"Not certified. {reason}"
+
+
+def _choice(shown: Presentation) -> str:
+    result, chosen = shown.result, statuses.chosen(shown.result)
+    effort = f"of {len(result.names):,} designs after {counted(result.total, 'replication')}"
+    if not result.selected:
+        opening = "No design meets" if result.certified else "So far no design meets"
+        nearest = shown.name(result.ranking[0])
+        return f"{opening} {the_limits(result)}, {effort}. The nearest is {nearest}."
+    if result.certified:
+        opening = "Choose"
+    else:
+        opening = "The best so far is" if len(chosen) == 1 else "The best so far are"
+    return f"{opening} {shown.names(chosen, _MOST_CHOICES)}: {_reason(shown)}, {effort}."
+
+
+def _reason(shown: Presentation) -> str:
+    """Why the choices were chosen."""
+    result, size = shown.result, len(shown.result.selected)
+    if size < result.top:
+        asked = f"only {size:,} of the {result.top:,} asked for {'is' if size == 1 else 'are'}"
+        return f"{asked} within {the_limits(result)}" if result.limits else f"{asked} known"
+    if size > 1:
+        return f"they are the {size:,} with {the_goal(shown)}"
+    value = shown.number(result.means[result.ranking[0]])
+    verb = "ties for" if len(shown.having(Status.TIED)) else "has"
+    return f"it {verb} {the_goal(shown)}, {value}"
+
+
+def the_goal(shown: Presentation) -> str:
+    """As in "the lowest mean wages within the limit"."""
+    measure = shown.objective.measure
+    goal = f"the {'lowest' if measure.sign > 0 else 'highest'} {shown.describe(measure)}"
+    return f"{goal} within {the_limits(shown.result)}" if shown.result.limits else goal
+
+
+def the_limits(result: Findings) -> str:
+    return f"the {plural('limit', len(result.limits))}"
+
+
+def _certificate(result: Findings) -> str:
+    if result.delta is None or result.alpha is None:
         return f"Certified: the stopping rule ({one_line(result.stopped_by)}) passed."
-    if result.stopped_by == ANALYSED:
-        return _unsettled(result, remaining)
-    if remaining == 0 and result.stopped_by not in _ENDINGS:
-        return "Not certified. The stopping rule passed, but a premise of it has failed."
-    ending = _ENDINGS.get(result.stopped_by, "The run ended")
-    if np.isnan(result.trajectory.statistics).all():
-        return f"Not certified. {ending}, and no stopping rule was checked."
-    pause = ":" if result.stopped_by == "running" else ", and"
-    return f"Not certified. {ending}{pause} the stopping rule has not passed.{_cost(remaining)}"
+    return f"Certified: with {confidence(result.alpha)} {_promise(result, given(result.delta))}."
 
 
-def _unsettled(result: Findings, remaining: int | None) -> str:
-    if remaining == 0:
-        return "Not certified. These replications cannot support a promise, for the reason below."
-    if result.delta is None:
-        return "Not certified, as no delta was given: the smallest difference that matters to you."
-    limits = "the limit" + "s" * (len(result.limits) > 1) + " and " if result.limits else ""
-    open_question = f"{limits}a difference of {result.delta:g}"
-    return f"Not certified. The data do not yet settle {open_question}.{_cost(remaining)}"
-
-
-def _cost(remaining: int | None) -> str:
-    if not remaining:
-        return ""
-    return f" Roughly {roughly(remaining):,.0f} more replications would settle it."
-
-
-def _promise(result: Findings) -> str:
-    delta, size = f"{result.delta:g}", len(result.selected)
+def _promise(result: Findings, delta: str) -> str:
+    size = len(result.selected)
     if not result.limits:
         if size == 1:
             return f"it is the best, or less than {delta} worse"
         return f"each is among the best {size:,}, or less than {delta} worse than the last of those"
     if not size:
         return "every design misses a limit"
-    kept = f"{'it' if size == 1 else 'each'} misses no limit by its tolerance or more"
+    within = f"{'it' if size == 1 else 'each'} misses no limit by its tolerance or more"
     if size < result.top:
-        return f"{kept}, and every other design misses a limit"
-    return f"{kept}, and no other design that meets every limit is {delta} or more better"
+        return f"{within}, and every other design misses a limit"
+    return f"{within}, and no other design that meets every limit is {delta} or more better"
 
 
-def _limit(result: Findings, limit: Limited) -> Iterator[str]:
-    def standing(design: int) -> str:
-        return with_interval(limit.means[design], *limit.intervals[design])
-
-    field, size = one_line(limit.field), len(result.selected)
-    chosen = result.ranking[: max(size, 1)]
-    nearest = chosen[np.argmax(limit.means[chosen] * (1 if limit.kind == "at most" else -1))]
-    yield (
-        f"{field} must be {limit.kind} {limit.limit:g} (tolerance {limit.tolerance:g}): "
-        f"{called(result.names[nearest])} has {standing(nearest)}"
-        f"{', the nearest to it of those chosen' * (size > 1)}."
-    )
-    # The designs that would have had a place but for this limit, the nearest to it first.
-    means, out = result.means * (-1 if result.maximize else 1), ~limit.within
-    if size == result.top:
-        out &= means < means[chosen].max()
-    designs = np.flatnonzero(out & ~np.isnan(means))
-    designs = designs[np.argsort(np.abs(limit.means[designs] - limit.limit), kind="stable")]
-    if size and len(designs):
-        named = [f"{called(result.names[j])} with {standing(j)}" for j in designs[:_MOST_RULED_OUT]]
-        more = f"; and {len(designs) - len(named):,} more" * (len(designs) > len(named))
-        opening = "Ruled out by" if result.certified else "So far outside the limit on"
-        despite = f", despite a {'higher' if result.maximize else 'lower'} mean" * (
-            size == result.top
+def _assumption(result: Findings) -> Iterator[str]:
+    sentences = []
+    if result.guarantee == "calibrated":
+        sentences.append(
+            "This is calibrated by simulation, not proved, and assumes that no rare, large event "
+            "went unseen."
         )
-        yield f"{opening} {field}{despite}: {'; '.join(named)}{more}."
+    elif result.guarantee == "proved":
+        bounds = bounds_of(result)
+        if bounds is None:
+            sentences.append("This is proved.")
+        else:
+            low, high = map(given, bounds)
+            sentences.append(f"This is proved, if every output lies between {low} and {high}.")
+    warnings = sum(map(caveats.is_warning, result.diagnostics))
+    if warnings:
+        sentences.append(f"See the {plural('warning', warnings)} below.")
+    if sentences:
+        yield " ".join(sentences)
 
 
-def _gain(result: Findings) -> Iterator[str]:
-    if result.gains is None or not result.selected:
-        return
-    today, name = result.names.index(result.baseline), called(result.baseline)
-    gain, low, high = result.gains[result.ranking[0]]
-    if today == result.ranking[0]:
-        yield f"The baseline, {name}, is itself the first choice."
-    elif not np.isnan(gain):
-        figures = numbers(*((gain, low, high) if gain >= 0 else (-gain, -high, -low)))
-        interval = " (95% interval {1} to {2})".format(*figures) * bool(high > low)
-        missed = [one_line(limit.field) for limit in result.limits if not limit.within[today]]
-        yield (
-            f"Against the baseline, {name}, the mean of {called(result.best)} is {figures[0]} "
-            f"{'better' if gain >= 0 else 'worse'}{interval}."
-            + f" The baseline is outside the limit on {', '.join(missed)}."
-            * bool(missed)
-        )
-
-
-def _still(result: Findings) -> str:
+def _not_certified(result: Findings) -> str:
+    if not advice.had_rule(result):
+        if result.stopped_by == ANALYSED:
+            return "Not certified, as no delta was given: the smallest difference that matters."
+        return f"Not certified. {_ending(result)}, and no stopping rule was checked."
+    if remaining_of(result) == 0 and result.stopped_by not in _ENDINGS:
+        return "Not certified. These replications cannot support a promise, for the reason below."
+    if result.delta is None:
+        return f"Not certified. {_ending(result)}, and the stopping rule has not passed."
+    question = f"a difference of {given(result.delta)}"
     if result.limits:
-        return "Too close to call" if result.certified else "Not yet ruled out"
-    by = f", by less than {result.delta:g}" if result.certified and result.delta else ""
-    return f"Could still be better{by}"
+        question = f"{the_limits(result)} and {question}"
+    if result.stopped_by == ANALYSED:
+        return f"Not certified. The data do not yet settle {question}."
+    return f"Not certified. {_ending(result)}, and the data do not yet settle {question}."
+
+
+def _ending(result: Findings) -> str:
+    return _ENDINGS.get(result.stopped_by, "The run ended")
+
+
+def _rivals(shown: Presentation) -> Iterator[str]:
+    """One line on the designs that could take the place of a choice."""
+    result, sentences = shown.result, []
+    tied = shown.having(Status.TIED)
+    if len(tied):
+        with_whom = "it" if len(result.selected) == 1 else "the last of them"
+        sentences.append(f"Tied with {with_whom}: {_few_names(shown, tied)}.")
+    close = shown.having(Status.CLOSE)
+    if not result.certified:  # a design outside a limit may yet come within it
+        outside = shown.having(Status.OUTSIDE)
+        close = np.append(close, outside[statuses.contending(result)[outside]])
+    if len(close):
+        opening = "Too close to call" if result.certified else "Not yet ruled out"
+        sentences.append(f"{opening}: {_few_names(shown, close)}.")
+    if sentences:
+        yield " ".join(sentences)
+
+
+def _few_names(shown: Presentation, designs: Ints) -> str:
+    for most in range(_MOST_RIVALS, 0, -1):
+        text = shown.names(designs, most)
+        if len(text.split()) <= _WORDS_FOR_RIVALS:
+            break
+    return text

@@ -1,5 +1,6 @@
 """What a run found."""
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
@@ -10,11 +11,10 @@ from ordinal._types import Ints, Name
 from ordinal.loop.estimation import View
 from ordinal.loop.names import index_of
 from ordinal.loop.rounding import shared_out
-from ordinal.report import design_table
-from ordinal.report.text_tables import html_table, text_table
-from ordinal.report.verdict import verdict
+from ordinal.report import summary
 from ordinal.results import planning
 from ordinal.results.export import Columns, Exportable, File, plain, saved, with_designs
+from ordinal.results.fields import field_means
 from ordinal.results.findings import ANALYSED, Findings
 from ordinal.results.intervals import Difference, differences
 from ordinal.results.outputs import Outputs
@@ -119,7 +119,14 @@ class Result(Picklable, Findings, Exportable):
         cells = {key: column[index] for key, column in self._table().items()}
         return {key: x.item() if isinstance(x, np.generic) else x for key, x in cells.items()}
 
-    def to_html(self, path: File | None = None) -> str:
+    def to_html(
+        self,
+        path: File | None = None,
+        *,
+        title: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        higher_is_better: Collection[str] = (),
+    ) -> str:
         """One web page for a manager: the verdict, table, plots, caveats, and how to repeat it.
 
         The page needs no other file and no network. Its plots need the ``plot`` extra.
@@ -128,16 +135,22 @@ class Result(Picklable, Findings, Exportable):
         ----------
         path
             A file to write too.
+        title
+            The page's heading. The default is the question that the run asked.
+        labels
+            What to call fields, as in ``{"wait": "wait (minutes)"}``. The key ``"objective"``
+            stands for the objective, which may have no name of its own.
+        higher_is_better
+            For the trade-offs, as in `plots.tradeoff`: the other fields of which more is better.
 
         Returns
         -------
         str
             The whole text. If it was written to a file, a notebook shows only a line about that.
         """
-        from ordinal.report.page import page  # its figures import this module
+        from ordinal.plots.pictures import illustrated_page  # the plots import this module
 
-        words, simulated = verdict(self, self._remaining), self.stopped_by != ANALYSED
-        return saved(page(self, words, bounds=self._bounds, simulated=simulated), path)
+        return saved(illustrated_page(self, title, labels, higher_is_better), path)
 
     def replications_to_settle(self, delta: float | None = None, alpha: float | None = None) -> int:
         """About how many more replications a certified choice would take.
@@ -232,8 +245,7 @@ class Result(Picklable, Findings, Exportable):
         return Outputs(self.names, self._outputs, self._blocks)
 
     def __str__(self) -> str:
-        rows, after = design_table.table(self)
-        return "\n".join([*verdict(self, self._remaining), "", text_table(rows), *after])
+        return summary.as_text(self)
 
     def __repr__(self) -> str:
         return (
@@ -242,8 +254,7 @@ class Result(Picklable, Findings, Exportable):
         )
 
     def _repr_html_(self) -> str:
-        rows, after = design_table.table(self)
-        return html_table(rows, verdict(self, self._remaining), after)
+        return summary.as_html(self)
 
     def _table(self) -> Columns:
         contenders, places = set(self.contenders), np.argsort(self.ranking)
@@ -256,7 +267,7 @@ class Result(Picklable, Findings, Exportable):
             "share": self.counts / max(self.total, 1),
             "best": places < min(len(self.selected), 1),
             "contender": np.array([name in contenders for name in self.names]),
-            **{f"mean_{key}": means for key, means in design_table.field_means(self).items()},
+            **{f"mean_{key}": means for key, means in field_means(self).items()},
         }
         if self.top > 1 or self.limits:
             table["selected"] = places < len(self.selected)

@@ -1,6 +1,9 @@
+import re
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from scipy import stats
 
 import ordinal
 from ordinal import Normal, plots, select_best, studies
@@ -119,11 +122,56 @@ def test_the_tradeoff_shows_the_limit_and_what_it_costs():
     assert ax.texts[0].xy == (waits[3], 4000) and "36 (baseline)" in labels(ax)
 
 
+FRONT = "no other design beats it\non both (an estimate)"
+
+
+@pytest.fixture(scope="module")
+def unlimited():
+    """Cost, wait and service of 40 designs, with many ties and no limit."""
+    figures = np.random.default_rng(1).integers(0, 9, (40, 3))
+    designs = [
+        lambda rng, c=c, w=w, s=s: {"cost": c, "wait": w, "service": s, "noise": rng.normal(c)}
+        for c, w, s in figures
+    ]
+    return select_best(designs, metric="cost", budget=400, rng=1)
+
+
+@pytest.mark.parametrize(
+    ("fields", "higher", "signs"),
+    [
+        (["wait"], [], [1, 1]),
+        (["service"], ["service"], [-1, 1]),
+        (["wait", "service"], "service", [1, -1]),
+    ],
+)
+def test_the_tradeoff_rings_the_designs_that_no_other_beats(unlimited, fields, higher, signs):
+    ax = plots.tradeoff(unlimited, *fields, higher_is_better=higher)
+    keys = [*fields, "cost"][:2]
+    points = np.array([[own[key][0] for key in keys] for own in unlimited.metrics.values()])
+    signed = points * signs
+    beaten = [((signed <= each).all(axis=1) & (signed < each).any(axis=1)).any() for each in signed]
+    assert sorted(drawn(ax, FRONT)) == sorted(points[~np.array(beaten)].tolist())
+    assert ("higher is better" in ax.get_xlabel()) == (signs[0] < 0)
+
+
+def test_the_tradeoff_gives_a_field_that_is_not_limited_its_interval(unlimited):
+    ax = plots.tradeoff(unlimited, "noise")
+    values = unlimited.metrics[unlimited.best]["noise"]
+    expected = stats.t.interval(0.95, len(values) - 1, values.mean(), stats.sem(values))
+    assert ax.collections[0].get_segments()[0][:, 0] == pytest.approx(expected)
+
+
+def test_ticks_are_written_as_the_table_writes_numbers():
+    ax = plots.means(ordinal.analyze({"a": [7680.1, 7680.3, 7680.2], "b": [7681, 7681.2, 7681.1]}))
+    ax.figure.draw_without_rendering()
+    assert all(re.fullmatch(r"7,6\d\d\.\d+", tick.get_text()) for tick in ax.get_xticklabels())
+
+
 @pytest.mark.parametrize(
     ("draw", "message"),
     [
-        (lambda: plots.tradeoff(kinds.shortlist()), "had no limits"),
-        (lambda: plots.tradeoff(kinds.exact(), "wages"), 'There are limits on "wait"'),
+        (lambda: plots.tradeoff(kinds.shortlist()), "needs two fields"),
+        (lambda: plots.tradeoff(kinds.exact(), "wiat"), "'wiat'.*\"wait\""),
         (lambda: plots.differences(kinds.exact(), against="x"), "no design 'x'"),
         (lambda: plots.differences(kinds.interrupted(14)), "fewer than two outputs"),
         (lambda: plots.allocations(kinds.interrupted(14)), "first round"),

@@ -4,14 +4,26 @@ import re
 import numpy as np
 import pytest
 
-from ordinal import Normal, select_best
-from ordinal.report.design_table import table
-from ordinal.report.wording import alike, labels
+from ordinal import Normal, analyze, select_best
+from ordinal.report.design_table import design_table
+from ordinal.report.names import distinct
+from ordinal.report.numbers import format_for
+from ordinal.report.presentation import Presentation
 from tests.results import kinds
+
+BEHIND = "behind the choice (95% interval)"
+
+
+def table(result):
+    return design_table(Presentation(result), 12, 60, others=[])
 
 
 def columns(result):
-    return {column[0]: list(column[1:]) for column in zip(*table(result)[0], strict=True)}
+    return {column[0]: list(column[1:]) for column in zip(*table(result).rows, strict=True)}
+
+
+def figures(cell):
+    return [float(text.replace(",", "")) for text in re.findall(r"-?\d[\d,.]*", cell)]
 
 
 def test_the_table_keeps_the_baseline_and_the_cheaper_designs_in_view():
@@ -21,10 +33,37 @@ def test_the_table_keeps_the_baseline_and_the_cheaper_designs_in_view():
     assert found["status"] == ["chosen", *["ruled out"] * 8, *["outside a limit"] * 3]
     assert found["mean wages"] == [f"{n},000" for n in sizes]
     assert found["gain over baseline"] == [f"{36 - n},000" if n < 36 else "baseline" for n in sizes]
-    assert [cell[0] == "*" for cell in found["wait <= 2.5"]] == [n < 4 for n in sizes]
-    assert len(set(map(len, re.findall(r"\.\d+", " ".join(found["wait <= 2.5"]))))) == 1
-    assert "95% interval" not in found
-    assert table(kinds.exact())[1][1] == "... and 24 more designs, with 240 replications."
+    waits = found["mean wait, at most 2.5"]
+    assert [cell[0] == "*" for cell in waits] == [n < 4 for n in sizes]
+    assert len(set(map(len, re.findall(r"\.\d+", " ".join(waits))))) == 1
+    assert BEHIND not in found
+    assert table(kinds.exact()).footnotes[1].startswith("... and 24 more designs, with ")
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_the_table_shows_the_paired_difference_that_was_decided_on(maximize):
+    rng = np.random.default_rng(1)
+    days = rng.normal(1000, 100, 200)
+    data = {name: days + rng.normal(gap, 5, 200) for name, gap in (("a", 0), ("b", 3))}
+    result = analyze(data, paired=True, delta=1, maximize=maximize)
+    found = columns(result)
+    estimate, low, high = figures(found[BEHIND][1])
+    differences = data["b"] - data["a"]
+    assert found["status"] == ["chosen", "ruled out"]
+    assert estimate == pytest.approx(differences.mean(), abs=0.051)
+    assert (high - low) / 2 == pytest.approx(1.97 * differences.std() / np.sqrt(200), rel=0.2)
+
+
+def test_a_design_is_behind_only_if_its_interval_says_so():
+    noise = np.random.default_rng(1).normal(size=(2, 30))
+    seen = set()
+    for gap in np.linspace(0, 1.2, 25):
+        result = analyze({"a": noise[0] - noise[0].mean(), "b": noise[1] - noise[1].mean() + gap})
+        found = columns(result)
+        status, reaches_zero = found["status"][1], result.difference("b", "a").low <= 0
+        assert not (status == "behind so far" and reaches_zero)
+        seen.add((status, "b" in result.contenders))
+    assert {("in contention", False), ("behind so far", False)} < seen
 
 
 def test_no_status_claims_more_than_is_known():
@@ -39,12 +78,12 @@ def test_a_notebook_marks_the_choices_and_keeps_intervals_on_one_line():
     page = kinds.shortlist()._repr_html_()
     marked = re.findall(r'<tr style="font-weight:bold[^>]*><td[^>]*>(\w)', page)
     assert tuple(marked) == kinds.shortlist().selected
-    assert len(re.findall(r"white-space:nowrap[^>]*>[-\d.]+ to ", page)) == 4
+    assert len(re.findall(r"white-space:nowrap[^>]*>\([-\d.]+ to [-\d.]+\)<", page)) == 2
 
 
 def test_a_long_shortlist_says_that_it_goes_on():
     result = select_best([Normal(i, 1) for i in range(20)], top=15, budget=200, rng=1)
-    assert str(result).endswith("The choice includes 3 of them.")
+    assert table(result).footnotes[0].endswith("The choice includes 3 of them.")
 
 
 @pytest.mark.parametrize(
@@ -60,7 +99,7 @@ def test_a_long_shortlist_says_that_it_goes_on():
 )
 def test_a_column_has_one_format(means, halves, texts):
     means = np.array(means, dtype=float)
-    form = alike(means, np.column_stack([means - halves, means + halves]))
+    form = format_for(means, np.column_stack([means - halves, means + halves]))
     assert list(map(form, means)) == texts
 
 
@@ -74,14 +113,14 @@ def test_a_column_has_one_format(means, halves, texts):
     ],
 )
 def test_no_two_designs_look_alike(names):
-    found = labels(names, range(len(names)), 30)
+    found = distinct(names, range(len(names)), 30)
     assert len({" ".join(text.split()) for text in found}) == len(names)
     assert max(map(len, found)) < 40
 
 
 def test_long_names_keep_what_tells_them_apart():
     names = [f"The weekday roster with {n} agents in the northern centre" for n in (8, 9)]
-    found = labels([*names, "today"], range(3), 24)
+    found = distinct([*names, "today"], range(3), 24)
     assert found == ["... with 8 agents...", "... with 9 agents...", "today"]
 
 

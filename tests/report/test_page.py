@@ -1,5 +1,6 @@
 import base64
 import importlib.metadata
+import re
 import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -8,11 +9,9 @@ import attrs
 import matplotlib.pyplot as plt
 import pytest
 
-from ordinal import AtMost, select_best
+from ordinal import AtMost, IndifferenceZone, analyze, grid, select_best
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.plots import canvas
-from ordinal.report.page import page
-from ordinal.report.verdict import verdict
 from tests.results import kinds
 
 
@@ -20,7 +19,7 @@ class Read(HTMLParser):
     def __init__(self, result, **options):
         super().__init__()
         self.tags, self.texts, self.titles, self.sources = set(), [], [], []
-        self.feed(page(result, verdict(result, None), **options))
+        self.feed(result.to_html(**options))
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -28,7 +27,17 @@ class Read(HTMLParser):
         self.sources += [value for key, value in attributes if key in ("src", "href")]
 
     def handle_data(self, text):
-        self.texts += [text] * bool(text.strip())
+        if text.strip() and self.lasttag != "style":
+            self.texts.append(text)
+
+    def for_the_manager(self):
+        return " ".join(self.texts[: self.texts.index("How to repeat the run")])
+
+    def in_pictures(self):
+        """The words of each picture, with its lines joined."""
+        for source in self.sources:
+            picture = base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"))
+            yield " ".join(" ".join(ElementTree.fromstring(picture).itertext()).split())
 
     def after(self, term):
         return self.texts[self.texts.index(term) + 1]
@@ -47,17 +56,16 @@ def quickly(monkeypatch):
 
 def test_the_page_has_the_verdict_the_designs_and_how_to_repeat_the_run(quickly):
     result = kinds.exact()
-    read = Read(result, bounds=(0, 1e5))
+    read = Read(result)
     assert read.after("Certified") == "Which design has the lowest mean wages within the limit?"
-    assert all(read.texts.count(line) == 1 for line in verdict(result, None))
-    assert read.after("Caveats") == result.notes[0]
-    assert "All 36 designs, with their names in full" in read.texts
-    assert {"What the limit on wait costs", "Against the baseline"} < set(read.titles)
+    assert all(read.texts.count(line) == 1 for line in kinds.verdict_of(result))
+    assert "taken as exact" in read.for_the_manager().partition("Caveats")[2]
+    assert "All 36 designs" in read.texts
+    assert {"The trade-off with the mean wait", "Against the baseline"} < set(read.titles)
     assert read.after("Seed") == "rng=7"
-    assert read.after("Limit") == "mean wait at most 2.5, with tolerance=0.3"
+    assert read.after("Limit") == "mean wait at most 2.5 (tolerance=0.3)"
     assert read.after("Baseline") == "design 36"
-    rule = read.after("Stopping rule")
-    assert all(part in rule for part in ("delta=1)", "alpha=0.05", "bounds=(0, 100000)"))
+    assert all(part in read.after("Stopping rule") for part in ("delta=1)", "alpha=0.05"))
     assert importlib.metadata.version("ordinal-optimization") in read.after("Software")
 
 
@@ -76,28 +84,81 @@ def test_every_kind_of_result_has_a_page(make, seal, figures, quickly):
     assert "details" not in read.tags
 
 
-def test_users_text_stays_text_and_the_page_needs_no_other_file():
-    names, field = ["</td><script>$x$ & $y$", "_夜"], '"><i>$a$'
+def many_fields(rng, n):
+    luck = rng.normal()
+    return {key: luck + n * i + rng.normal(0, 0.3) for i, key in enumerate("abcdefgh", 1)}
+
+
+def test_no_python_stands_above_how_to_repeat_the_run(quickly):
+    options = {"metric": lambda day: day["a"] + day["b"], "paired": True, "rng": 1}
+    result = select_best(grid(many_fields, n=[1, 2]), stop=IndifferenceZone(0.5), **options)
+    found = [
+        Diagnostic("heavy_tail", "Give bounds=(0, 1)."),
+        Diagnostic("pairing_gain", "Use ordinal.Streams(rng)."),
+        Diagnostic("from_a_later_release", "Call reset().", withholds=True),
+    ]
+    read = Read(attrs.evolve(result, diagnostics=(*result.diagnostics, *found), certified=False))
+    above = read.for_the_manager().replace("n=1", "").replace("n=2", "")
+    assert not re.search(r"=|\w\(|ordinal\.|initial|_", above)
+    assert "... and 2 more fields, not shown." in read.texts
+    assert all(each.message in read.texts for each in found)
+
+
+def test_a_title_and_labels_replace_the_names_of_fields_everywhere_above():
+    labels = {"wages": "wage bill (£)", "wait": "delay (minutes)"}
+    read = Read(kinds.none_qualifies(), title="How many desks?", labels=labels)
+    assert read.texts[0] == read.after("Certified") == "How many desks?"
+    everything = " ".join([read.for_the_manager(), *read.in_pictures()])
+    assert not re.search("wages|wait", everything)
+    assert "mean wage bill (£) (lower is better)" in everything
+    assert read.after("Limit").startswith("mean wait ")
+
+
+def test_an_objective_without_a_name_can_be_labelled(quickly):
+    read = Read(kinds.shortlist(), labels={"objective": "profit"})
+    assert read.texts[0] == "Which 2 designs have the highest mean profit?"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"labels": {"wiat": "x"}}, "labels names 'wiat'.*\"wait\""),
+        ({"labels": ["wait"]}, "labels must map"),
+        ({"labels": {"wait": ("wait", "minutes")}}, "labels must map"),
+        ({"higher_is_better": True}, "higher_is_better must list"),
+        ({"title": 3}, "title must be text"),
+    ],
+)
+def test_a_bad_option_is_named_and_no_file_is_written(options, message, tmp_path, quickly):
+    with pytest.raises((TypeError, ValueError), match=message):
+        kinds.none_qualifies().to_html(tmp_path / "page.html", **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_users_text_stays_whole_and_text_and_the_page_needs_no_other_file():
+    long = "Weekday roster with eight agents on the early shift, " * 3 + "and no trainees"
+    names, field = ["</td><script>$x$ & $y$", "_夜", long], '"><i>$a$'
     designs = {
         name: lambda rng, i=i: {"</title><b>": i, field: rng.random()}
         for i, name in enumerate(names)
     }
     limit = AtMost(field, 9, tolerance=1)
-    result = select_best(designs, metric="</title><b>", constraints=[limit], budget=20, rng=1)
+    result = select_best(designs, metric="</title><b>", constraints=[limit], budget=30, rng=1)
     figures = plt.get_fignums()
     with plt.rc_context({"text.usetex": True}):
-        read = Read(attrs.evolve(result, diagnostics=(Diagnostic("any", "<u>\udc80"),)))
+        result = attrs.evolve(result, diagnostics=(Diagnostic("any", "<u>\udc80"),))
+        read = Read(result, title="<link>\udc80", labels={field: "<i>$b$"})
     assert not read.tags & {"script", "i", "b", "u", "link"}
     assert {*names, "<u>\\udc80"} < set(read.texts)
     assert plt.get_fignums() == figures and len(read.sources) == 3
-    for source in read.sources:
-        picture = base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"))
-        assert set(names) < {text.strip() for text in ElementTree.fromstring(picture).itertext()}
+    assert all(name in picture for picture in read.in_pictures() for name in names)
 
 
 def test_without_matplotlib_the_page_says_how_to_get_the_plots(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.style", None)
-    read = Read(kinds.shortlist(), simulated=False)
+    read = Read(analyze({"a": [3, 5, 4], "b": [6, 9, 7]}, delta=1, bounds=(0, 1e5), paired=True))
     assert "pip install matplotlib" in read.texts and not read.sources
-    assert "paired=True" in read.after("Pairing") and "top=2" in read.after("Question")
+    assert "pip" not in read.for_the_manager()
+    assert "paired=True" in read.after("Pairing") and "top=1" in read.after("Objective")
+    assert "bounds=(0, 100000)" in read.after("Stopping rule")
     assert "Seed" not in read.texts

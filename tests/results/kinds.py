@@ -10,6 +10,11 @@ from ordinal import AtMost, IndifferenceZone, Normal, select_best
 QUICK = AtMost("wait", 2.5, tolerance=0.3)
 
 
+def verdict_of(result):
+    """The lines that are printed above the table."""
+    return str(result).partition("\n\n")[0].splitlines()
+
+
 def desks(sizes):
     return {n: lambda rng, n=n: {"wages": 1000 * n, "wait": rng.normal(9 / n, 0.3)} for n in sizes}
 

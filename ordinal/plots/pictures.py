@@ -1,0 +1,96 @@
+"""The figures that suit a result, drawn for the page for a manager."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
+
+from ordinal.plots import by_design, by_field, by_round, canvas
+from ordinal.report.audience import MANAGER
+from ordinal.report.page import Picture, page
+from ordinal.report.presentation import Presentation
+from ordinal.results import fields
+from ordinal.results.findings import view_in
+from ordinal.results.result import Result
+
+_MOST_TRADEOFFS = 2  # unless more fields than that are limited
+
+
+class _Figure(NamedTuple):
+    title: str
+    caption: str
+    draw: Callable[..., object]  # takes ``ax``
+
+
+def illustrated_page(
+    result: Result,
+    title: str | None,
+    labels: Mapping[str, str] | None,
+    higher_is_better: Collection[str],
+) -> str:
+    """`Result.to_html` documents the arguments."""
+    shown = Presentation(result, MANAGER, labels)
+    higher = fields.checked_keys(result, "higher_is_better", higher_is_better)
+    figures = list(_figures(shown, higher)) if result.total else []
+    try:
+        pictures = [Picture(each.title, each.caption, canvas.svg(each.draw)) for each in figures]
+    except ImportError:
+        return page(shown, title, None)
+    return page(shown, title, pictures)
+
+
+def _figures(shown: Presentation, higher: list[str]) -> Iterator[_Figure]:
+    result, noisy = shown.result, not shown.objective.exact
+    what = shown.describe(shown.objective.measure)
+
+    caption = f"A point is a design's {what}."
+    if noisy:
+        caption += " Its line is the 95% interval."
+    if noisy and result.paired:
+        caption += (
+            " The designs met the same random events, so two can differ for certain although "
+            "their lines overlap here."
+        )
+    draw = partial(by_design.means, result, labels=shown.labels)
+    yield _Figure("How the designs compare", caption, draw)
+
+    if view_in(result) is not None and (noisy or result.baseline is not None):
+        title = "Against the leading design" if result.baseline is None else "Against the baseline"
+        caption = f"A design to the right of the upright line has a better {what}."
+        if noisy:
+            caption += " If its interval crosses that line, the difference may be luck."
+        yield _Figure(title, caption, partial(by_design.differences, result, labels=shown.labels))
+
+    yield from _tradeoffs(shown, higher)
+    yield _Figure(
+        "Where the replications went",
+        "A design with few replications is known less precisely.",
+        partial(by_design.replications, result),
+    )
+    if len(result.trajectory) > 1 and (result.trajectory.statistics > 0).any():
+        yield _Figure(
+            "How the evidence grew",
+            "The stopping rule passes when the evidence reaches the dashed line.",
+            partial(by_round.stopping, result),
+        )
+
+
+def _tradeoffs(shown: Presentation, higher: list[str]) -> Iterator[_Figure]:
+    """One for each limited field, and then for the fields that the reader is told of first."""
+    result = shown.result
+    limited = {limit.field for limit in result.limits}
+    keys = by_field.traded_fields(result)
+    keys.sort(key=lambda key: (key not in limited, key not in shown.labels and key not in higher))
+    for key in keys[: max(len(limited), _MOST_TRADEOFFS)]:
+        measure = fields.named(result, key, higher).measure
+        caption = (
+            "A point is a design. A ring marks each that no other beats on both counts, taking a "
+            f"{'lower' if measure.sign > 0 else 'higher'} {shown.describe(measure)} as better. "
+            "Which designs have a ring is an estimate, and is not certified."
+        )
+        if key in limited:
+            caption += " The dashed line is the limit."
+        yield _Figure(
+            f"The trade-off with the {shown.describe(measure)}",
+            caption,
+            partial(by_field.tradeoff, result, key, higher_is_better=higher, labels=shown.labels),
+        )

@@ -1,0 +1,128 @@
+"""The sentences that follow the table: the figures behind the choice, and the findings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ordinal._types import Ints
+from ordinal.report import advice, caveats
+from ordinal.report.numbers import given
+from ordinal.report.presentation import Presentation
+from ordinal.results import statuses
+from ordinal.results.fields import Estimate
+from ordinal.results.findings import ANALYSED, Limited
+
+_MOST_NAMED = 3
+_LONG_NAME = 40  # characters: of designs with such names, only the nearest is named
+
+
+def figures(shown: Presentation) -> Iterator[str]:
+    """How well the choice is known, what each limit did, and the gain over the baseline."""
+    result = shown.result
+    if not result.total:
+        return
+    yield from _intervals_of_choices(shown)
+    effects = statuses.limit_effects(result)
+    for limit, estimate, effect in zip(result.limits, shown.limited, effects, strict=True):
+        yield _limit(shown, limit, estimate, effect.nearest_choice)
+        if len(effect.kept_out):
+            yield _kept_out(shown, estimate, effect.kept_out)
+    yield from _gain(shown)
+    yield from advice.wider_delta(result)
+
+
+def warnings(shown: Presentation) -> Iterator[str]:
+    """The findings that weaken the answer, but do not withhold the certificate."""
+    found = [each for each in shown.result.diagnostics if caveats.is_warning(each)]
+    for text in dict.fromkeys(shown.audience.explain(each) for each in found if not each.withholds):
+        yield f"Warning: {text}"
+
+
+def remarks(shown: Presentation) -> list[str]:
+    """The other findings that the verdict has not given."""
+    result, audience, texts = shown.result, shown.audience, []
+    for finding in result.diagnostics:
+        text = audience.explain(finding)
+        if text is None or caveats.is_warning(finding) or finding.code == caveats.ADVICE:
+            continue
+        simulated = result.stopped_by != ANALYSED
+        if finding.code == caveats.RARE_EVENTS and simulated and audience.larger_samples:
+            text += f" {audience.larger_samples}"
+        texts.append(text)
+    return list(dict.fromkeys(texts))
+
+
+def _intervals_of_choices(shown: Presentation) -> Iterator[str]:
+    objective, parts = shown.objective, []
+    for design in _few(shown, statuses.chosen(shown.result)):
+        interval = shown.number.interval(*objective.intervals[design])
+        if interval is not None:
+            parts.append(f"{interval} for {_name_or_choice(shown, design)}")
+    if parts:
+        yield f"The 95% interval of the {shown.describe(objective.measure)} is {'; '.join(parts)}."
+
+
+def _limit(shown: Presentation, limit: Limited, estimate: Estimate, design: int) -> str:
+    which = _name_or_choice(shown, design)
+    if len(shown.result.selected) > 1:
+        which += ", the nearest to that of those chosen,"
+    return (
+        f"The {shown.describe(estimate.measure)} must be {limit.kind} {given(limit.limit)} "
+        f"(tolerance {given(limit.tolerance)}): {which} has {_value(shown, estimate, design)}."
+    )
+
+
+def _kept_out(shown: Presentation, estimate: Estimate, designs: Ints) -> str:
+    result = shown.result
+    opening = "Ruled out by that limit" if result.certified else "So far outside that limit"
+    if len(result.selected) == result.top:
+        opening += f", though better on {shown.describe(shown.objective.measure)}"
+    named = _few(shown, designs)
+    parts = [f"{shown.name(design)} with {_value(shown, estimate, design)}" for design in named]
+    if len(designs) > len(named):
+        parts.append(f"and {len(designs) - len(named):,} more")
+    return f"{opening}: {'; '.join(parts)}."
+
+
+def _few(shown: Presentation, designs: Ints) -> Ints:
+    first = designs[:_MOST_NAMED]
+    return first[:1] if any(len(shown.name(design)) > _LONG_NAME for design in first) else first
+
+
+def _name_or_choice(shown: Presentation, design: int) -> str:
+    """For a design that is chosen, or is the nearest to being so."""
+    return "the choice" if len(shown.result.selected) == 1 else shown.name(design)
+
+
+def _value(shown: Presentation, estimate: Estimate, design: int) -> str:
+    number = shown.format_of(estimate)
+    value, interval = number(estimate.values[design]), number.interval(*estimate.intervals[design])
+    return value if interval is None else f"{value} ({interval})"
+
+
+def _gain(shown: Presentation) -> Iterator[str]:
+    result = shown.result
+    baseline, first = statuses.baseline_of(result), result.ranking[0]
+    if baseline is None or result.gains is None or not result.selected:
+        return
+    if baseline == first:
+        yield f"The baseline, {shown.name(baseline)}, is itself the first choice."
+        return
+    gain, low, high = result.gains[first]
+    if np.isnan(gain):
+        return
+    number = shown.number
+    if gain >= 0:
+        amount, interval = f"{number(gain)} better", number.interval(low, high)
+    else:
+        amount, interval = f"{number(-gain)} worse", number.interval(-high, -low)
+    if interval is not None:
+        amount += f" (95% interval {interval})"
+    text = (
+        f"Against the baseline, {shown.name(baseline)}, the "
+        f"{shown.describe(shown.objective.measure)} of {_name_or_choice(shown, first)} is {amount}."
+    )
+    for limit, estimate in zip(result.limits, shown.limited, strict=True):
+        if not limit.within[baseline]:
+            text += f" The baseline is outside the limit on the {shown.describe(estimate.measure)}."
+    yield text

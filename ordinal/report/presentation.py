@@ -1,0 +1,114 @@
+"""What the verdict, the table and the figures of one result must agree on."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ordinal._text import called, listed, one_line
+from ordinal._types import Floats, Ints
+from ordinal.loop.question import Measure
+from ordinal.report.audience import PYTHON, Audience
+from ordinal.report.names import IN_FULL
+from ordinal.report.numbers import NumberFormat, format_for
+from ordinal.results import fields, statuses
+from ordinal.results.differences import behind_choice
+from ordinal.results.fields import OBJECTIVE, Estimate
+from ordinal.results.statuses import Status
+
+if TYPE_CHECKING:
+    from ordinal.results.result import Result
+
+TABLE_ROWS = 12
+MOST_ROWS = 200  # in any table or figure
+
+_CERTIFIED = {
+    Status.CHOSEN: "chosen",
+    Status.TIED: "tied",
+    Status.CLOSE: "too close to call",
+    Status.BEHIND: "ruled out",
+    Status.OUTSIDE: "outside a limit",
+    Status.UNSEEN: "no output",
+}
+_PROVISIONAL = {
+    Status.CHOSEN: "best so far",
+    Status.TIED: "tied so far",
+    Status.CLOSE: "in contention",
+    Status.BEHIND: "behind so far",
+    Status.OUTSIDE: "outside so far",
+    Status.UNSEEN: "no output yet",
+}
+
+
+class Presentation:
+    """A result for one audience: how each design stands, and how names and numbers are written.
+
+    ``labels`` maps the names of fields to the words that a reader should see instead.
+    """
+
+    def __init__(
+        self,
+        result: "Result",
+        audience: Audience = PYTHON,
+        labels: Mapping[str, str] | None = None,
+    ) -> None:
+        self.result = result
+        self.audience = audience
+        self.objective = fields.objective(result)
+        self.limited = fields.limited(result)
+        self.labels = {} if labels is None else self._checked(labels)
+
+    @cached_property
+    def other_keys(self) -> list[str]:
+        """The fields that are neither the objective nor limited, those with a label first."""
+        return sorted(fields.other_keys(self.result), key=lambda key: key not in self.labels)
+
+    @cached_property
+    def behind(self) -> Floats | None:
+        return behind_choice(self.result)
+
+    @cached_property
+    def statuses(self) -> Ints:
+        return statuses.statuses(self.result, self.behind)
+
+    def having(self, status: Status) -> Ints:
+        """The designs of one status, best first."""
+        ranking = self.result.ranking
+        return np.asarray(ranking[self.statuses[ranking] == status])
+
+    def status_words(self, status: Status) -> str:
+        return (_CERTIFIED if self.result.certified else _PROVISIONAL)[status]
+
+    def name(self, design: int) -> str:
+        return called(self.result.names[design], IN_FULL)
+
+    def names(self, designs: Iterable[int], most: int) -> str:
+        return listed([self.result.names[design] for design in designs], most, IN_FULL)
+
+    def describe(self, measure: Measure) -> str:
+        """What a measure is, such as "mean wait"."""
+        label = self.labels.get(measure.label or OBJECTIVE, measure.label)
+        if measure is self.objective.measure:
+            label = self.labels.get(OBJECTIVE, label)
+        return one_line(measure.estimator.describe(label), IN_FULL)
+
+    @cached_property
+    def number(self) -> NumberFormat:
+        """How the objective is written, and every difference in it."""
+        return self.format_of(self.objective, self.behind)
+
+    def format_of(self, estimate: Estimate, differences: Floats | None = None) -> NumberFormat:
+        """The leaders set the precision, unless the values are exact and must all be told apart."""
+        designs = statuses.leading(self.result, MOST_ROWS if estimate.exact else TABLE_ROWS)
+        of_differences = None if differences is None else differences[designs, 1:]
+        return format_for(estimate.values[designs], estimate.intervals[designs], of_differences)
+
+    def _checked(self, labels: Mapping[str, str]) -> dict[str, str]:
+        if not isinstance(labels, Mapping) or not all(isinstance(x, str) for x in labels.values()):
+            raise TypeError(
+                "labels must map the names of fields to text, as in "
+                f'{{"wait": "wait (minutes)"}}, not {labels!r}.'
+            )
+        keys = fields.checked_keys(self.result, "labels", labels)
+        return dict(zip(keys, labels.values(), strict=True))

@@ -1,0 +1,142 @@
+"""Each design's estimate of any field of the outputs, and the Pareto front of two."""
+
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ordinal._text import listed
+from ordinal._types import Flags, Floats
+from ordinal.estimates.estimators import Mean
+from ordinal.loop.question import Measure
+from ordinal.results.findings import Findings, question_of
+from ordinal.results.intervals import intervals
+
+OBJECTIVE = "objective"  # a key for the objective, which may have no name of its own
+_MOST_LISTED = 30
+
+
+class Estimate(NamedTuple):
+    """A measure's value for each design, and its 95% interval as a row of (low, high)."""
+
+    measure: Measure
+    values: Floats
+    intervals: Floats
+
+    @property
+    def exact(self) -> bool:
+        """Whether the measure is a known number for every design, as a wage bill is."""
+        return bool((self.intervals[:, 0] == self.intervals[:, 1]).all())
+
+    @property
+    def signed(self) -> Floats:
+        """The values, signed so that smaller is better."""
+        return self.measure.sign * self.values
+
+
+def objective(result: Findings) -> Estimate:
+    return Estimate(question_of(result).measures[0], result.means, result.intervals)
+
+
+def limited(result: Findings) -> list[Estimate]:
+    """One for each of ``result.limits``."""
+    measures = question_of(result).measures[1:]
+    return [
+        Estimate(measure, limit.means, limit.intervals)
+        for measure, limit in zip(measures, result.limits, strict=True)
+    ]
+
+
+def other_keys(result: Findings) -> list[str]:
+    """The fields of the outputs that are neither the objective nor limited."""
+    asked = {measure.label for measure in question_of(result).measures}
+    return [key for key in _keys(result) if key not in asked]
+
+
+def differing_keys(result: Findings) -> list[str]:
+    """Those of `other_keys` whose means are not the same for all designs."""
+    means = field_means(result)
+    return [key for key in other_keys(result) if len(np.unique(_finite(means[key]))) > 1]
+
+
+def checked_keys(result: Findings, argument: str, keys: Iterable[object]) -> list[str]:
+    """The user's names of fields, or a single name, as a list. Each must be known."""
+    given = [keys] if isinstance(keys, str) else keys
+    if not isinstance(given, Iterable):
+        raise TypeError(f'{argument} must list fields, as in ["service"], not {keys!r}.')
+    texts = [str(key) for key in given]
+    if not texts:
+        return texts
+    asked = [measure.label for measure in question_of(result).measures if measure.label]
+    known = list(dict.fromkeys([OBJECTIVE, *asked, *_keys(result)]))
+    for text in texts:
+        if text not in known:
+            raise ValueError(
+                f"{argument} names {text!r}, which is no field of this result. It has "
+                f"{listed(known, _MOST_LISTED)}."
+            )
+    return texts
+
+
+def named(result: Findings, key: str, higher_is_better: Collection[str] = ()) -> Estimate:
+    """The estimate of the objective, of a limited field or of any other."""
+    checked_keys(result, "The plot", [key])
+    for estimate in (objective(result), *limited(result)):
+        if estimate.measure.label == key:
+            return estimate
+    if key not in _keys(result):
+        return objective(result)
+    return other(result, key, sign=-1 if key in higher_is_better else 1)
+
+
+def other(result: Findings, key: str, sign: int = 1) -> Estimate:
+    """A field's sample means, with Student's t intervals."""
+    designs = len(result.names)
+    means, errors = np.full((2, designs), np.nan)
+    counts = np.zeros(designs, dtype=np.int64)
+    for design, values in _known_values(result, key):
+        counts[design] = len(values)
+        with np.errstate(all="ignore"):  # a field that nothing rests on may be infinite
+            means[design] = values.mean()
+            if len(values) > 1:
+                errors[design] = values.std(ddof=1) / np.sqrt(len(values)) if np.ptp(values) else 0
+    return Estimate(Measure(Mean(), key, key, sign), means, intervals(means, errors, counts))
+
+
+def field_means(result: Findings) -> dict[str, Floats]:
+    """Each design's sample mean of every field that is kept with the outputs."""
+    means = {key: np.full(len(result.names), np.nan) for key in _keys(result)}
+    with np.errstate(all="ignore"):
+        for key, column in means.items():
+            for design, values in _known_values(result, key):
+                column[design] = values.sum() / len(values)
+    return means
+
+
+def _finite(values: Floats) -> Floats:
+    return values[np.isfinite(values)]
+
+
+def _keys(result: Findings) -> list[str]:
+    return list(dict.fromkeys(key for fields in result.metrics.values() for key in fields))
+
+
+def _known_values(result: Findings, key: str) -> Iterator[tuple[int, Floats]]:
+    """Each design that has values of the field other than NaN, and those values."""
+    for design, fields in enumerate(result.metrics.values()):
+        if key in fields:
+            values = fields[key][~np.isnan(fields[key])]
+            if len(values):
+                yield design, values
+
+
+def pareto_front(first: Estimate, second: Estimate) -> Flags:
+    """The designs that no other dominates: none is as good on both measures and better on one."""
+    x, y = first.signed, second.signed
+    known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    # These come sorted by x and then by y, so only an earlier point can dominate a later one.
+    points, point_of = np.unique(np.column_stack([x, y])[known], axis=0, return_inverse=True)
+    least_before = np.minimum.accumulate(np.append(np.inf, points[:, 1]))[:-1]
+    front = np.zeros(len(x), dtype=bool)
+    front[known] = (points[:, 1] < least_before)[point_of.ravel()]
+    return front

@@ -1,0 +1,114 @@
+"""How each design stands against the choice and the limits."""
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from ordinal._types import Flags, Floats, Ints
+from ordinal.results import fields
+from ordinal.results.findings import Findings
+
+_TIE = 1e-12  # relative: estimates this near differ only by the rounding of their sums
+
+
+class Status(enum.IntEnum):
+    CHOSEN = enum.auto()
+    TIED = enum.auto()  # its estimate is that of the last design chosen
+    CLOSE = enum.auto()  # it may yet be better than that design
+    BEHIND = enum.auto()
+    OUTSIDE = enum.auto()  # it does not count as within every limit
+    UNSEEN = enum.auto()  # it has no output
+
+
+class LimitEffect(NamedTuple):
+    """What one limit does to the answer."""
+
+    nearest_choice: int  # the chosen design with the least room, or the first if none is chosen
+    kept_out: Ints  # those that miss it and would otherwise have a place, the nearest first
+
+
+def chosen(result: Findings) -> Ints:
+    return result.ranking[: len(result.selected)]
+
+
+def baseline_of(result: Findings) -> int | None:
+    return None if result.baseline is None else result.names.index(result.baseline)
+
+
+def contending(result: Findings) -> Flags:
+    contenders = set(result.contenders)
+    return np.array([name in contenders for name in result.names])
+
+
+def statuses(result: Findings, behind: Floats | None) -> Ints:
+    """Each design's `Status`, given `behind_choice`.
+
+    A design is not called behind while its interval reaches 0. Among few designs, that interval is
+    a little wider than the screen that finds ``result.contenders``.
+    """
+    status = np.where(contending(result), Status.CLOSE, Status.BEHIND)
+    if behind is not None:
+        status[behind[:, 1] <= 0] = Status.CLOSE
+    if result.selected:
+        last_choice = result.means[chosen(result)[-1]]
+        status[np.isclose(result.means, last_choice, rtol=_TIE, atol=0)] = Status.TIED
+    status[_outside(result)] = Status.OUTSIDE
+    status[chosen(result)] = Status.CHOSEN
+    status[result.counts == 0] = Status.UNSEEN
+    return status
+
+
+def leading(result: Findings, most: int) -> Ints:
+    """The ``most`` designs that a reader would ask about, in the order of the ranking.
+
+    Beside the best are the baseline, and the nearest of those that only a limit keeps out.
+    """
+    ranking = result.ranking
+    wanted = np.zeros(len(ranking), dtype=bool)
+    spare_rows = max(most - len(result.selected) - 1, 0)
+    kept_out = np.flatnonzero(_kept_out(result)[ranking])
+    wanted[kept_out[: min(most // 3, spare_rows)]] = True
+    wanted |= ranking == baseline_of(result)
+    wanted[np.flatnonzero(~wanted)[: most - wanted.sum()]] = True
+    return ranking[wanted]
+
+
+def limit_effects(result: Findings) -> list[LimitEffect]:
+    """One for each limit. A design that misses several is put down to the surest miss."""
+    if not result.limits:
+        return []
+    misses, certainties = [], []
+    for limit, estimate in zip(result.limits, fields.limited(result), strict=True):
+        miss = estimate.signed - estimate.measure.sign * limit.limit
+        width = np.ptp(estimate.intervals, axis=1)
+        certainty = np.divide(miss, width, out=np.full(len(miss), np.inf), where=width > 0)
+        misses.append(miss)
+        certainties.append(np.where(limit.within, -np.inf, certainty))
+    blamed = np.argmax(certainties, axis=0)
+
+    kept_out = _kept_out(result)
+    candidates = chosen(result) if result.selected else result.ranking[:1]
+    effects = []
+    for number, miss in enumerate(misses):
+        designs = np.flatnonzero(kept_out & (blamed == number))
+        nearest_first = designs[np.argsort(miss[designs], kind="stable")]
+        effects.append(LimitEffect(int(candidates[miss[candidates].argmax()]), nearest_first))
+    return effects
+
+
+def _outside(result: Findings) -> Flags:
+    outside = np.zeros(len(result.names), dtype=bool)
+    for limit in result.limits:
+        outside |= ~limit.within
+    return outside & (result.counts > 0)
+
+
+def _kept_out(result: Findings) -> Flags:
+    """The designs that would have a place beside the choices, but for the limits."""
+    if not result.selected:
+        return np.zeros(len(result.names), dtype=bool)
+    if len(result.selected) < result.top:
+        return _outside(result)
+    objective = fields.objective(result).signed
+    return np.asarray(_outside(result) & (objective < objective[chosen(result)[-1]]))
