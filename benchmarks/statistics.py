@@ -1,0 +1,154 @@
+"""Ratios, shares and quantiles: broken promises, coverage and replications."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import ordinal
+from benchmarks.harness import Plan, geometric_mean, header, percent, row
+from benchmarks.problems.statistics import Case, LimitProblem, Problem, held_out, tuning
+from ordinal.studies import compare
+from ordinal.studies.repeat import repeat
+
+MOST_REPLICATIONS = 50_000  # a run that gets so far is judged by its choice then
+HOWARD_AND_RAMDAS = 5525  # their published mean number of samples
+
+
+def _compare(
+    plan: Plan, name: str, case: Case, methods: Mapping[str, Any], runs: int, paired: bool
+) -> Any:
+    return compare(
+        case.samplers,
+        methods,
+        means=case.means,
+        **case.question,
+        paired=paired,
+        budget=MOST_REPLICATIONS,
+        runs=plan.runs(runs),
+        workers=plan.workers,
+        rng=plan.seed_for(name),
+    )
+
+
+def promises(plan: Plan, problems: Mapping[str, Problem]) -> None:
+    print(
+        "\n## Broken promises\n\nThree rivals are exactly delta behind. Under a limit, two cheaper "
+        "designs are exactly one tolerance past it, and the best is exactly on it. Errors are in "
+        "percent, with 95% intervals, at alpha = 0.05."
+    )
+    header("problem", "what", "wrong", "replications", "wrong, paired", "replications, paired")
+    for name, problem in problems.items():
+        case = problem.hard()
+        methods = {"ours": ordinal.IndifferenceZone(case.delta)}
+        cells = []
+        for paired in (False, True):
+            found = _compare(plan, name, case, methods, 400, paired)["ours"]
+            cells += [percent(found, interval=True), f"{found.replications:,.0f}"]
+        row(name, problem.about, *cells)
+
+
+def _covered(problem: Problem, size: int, rng: np.random.Generator) -> list[bool]:
+    """Whether each design's interval holds its true value, after `size` replications of each."""
+    case = problem.hard()
+    budget = size * len(case.samplers)
+    result = ordinal.select_best(
+        case.samplers, **case.question, initial=size, budget=budget, rng=rng, progress=False
+    )
+    estimated = result.limits[0] if isinstance(problem, LimitProblem) else result
+    low, high = estimated.intervals.T
+    return ((low <= case.means[-1]) & (case.means[-1] <= high)).tolist()
+
+
+def coverage(plan: Plan, problems: Mapping[str, Problem]) -> None:
+    print(
+        "\n## Coverage\n\nThe percentage of 95% intervals that hold the true value, with four "
+        "independent intervals a run."
+    )
+    sizes = (30, 100)
+    header("problem", *(f"at {size} replications" for size in sizes))
+    for name, problem in problems.items():
+        cells = []
+        for size in sizes:
+            run = partial(_covered, problem, size)
+            covered = repeat(run, plan.runs(500), plan.seed_for(f"{name} {size}"), plan.workers)
+            cells.append(f"{100 * np.mean(covered):.1f}")
+        row(name, *cells)
+
+
+def replications(plan: Plan, problems: Mapping[str, Problem]) -> dict[str, float]:
+    print(
+        "\n## Replications\n\nTen unpaired designs are spread over 15 deltas or tolerances. Both "
+        "policies stop by the same rule, and see the same outputs."
+    )
+    header("problem", "wrong", "replications", "equal shares", "ratio")
+    ratios = {}
+    for name, problem in problems.items():
+        case = problem.spread()
+        rule = ordinal.IndifferenceZone(case.delta)
+        methods = {"ours": rule, "equal": {"stop": rule, "policy": ordinal.Equal()}}
+        found = _compare(plan, name, case, methods, 60, paired=False)
+        ours, equal = found["ours"].replications, found["equal"].replications
+        ratios[name] = ours / equal
+        row(name, percent(found["ours"]), f"{ours:,.0f}", f"{equal:,.0f}", f"{ours / equal:.2f}")
+    print(f"\nThe geometric mean of the ratios is {geometric_mean(ratios.values()):.2f}.")
+    return ratios
+
+
+def on_held_out(plan: Plan) -> None:
+    """`Ratio`, `Average`, `Share` and `Quantile` on problems that nothing was tuned on.
+
+    The true values are exact. A wrong choice counts even if a diagnostic would have withheld its
+    certificate.
+    """
+    problems = held_out()
+    promises(plan, problems)
+    coverage(plan, problems)
+    ratios = replications(plan, problems)
+    plan.headline("Certify a ratio, share or quantile", "equal shares", "replications", ratios)
+
+
+def on_tuning(plan: Plan) -> None:
+    """`Ratio`, `Share` and `Quantile` on the problems that they were developed with.
+
+    The true values are exact. A wrong choice counts even if a diagnostic would have withheld its
+    certificate.
+    """
+    problems = tuning()
+    promises(plan, problems)
+    coverage(plan, problems)
+    replications(plan, problems)
+
+
+def _shifted_uniform(shift: float) -> Callable[..., Any]:
+    return ordinal.vectorized(lambda rng, size: {"output": shift + rng.random(size)})
+
+
+def beside_a_proved_rule(plan: Plan) -> None:
+    """The largest 0.9 quantile of ten uniform designs on (0, 1), one of them shifted up by 0.05.
+
+    The zone is 0.025 and alpha is 0.05. Howard and Ramdas's figure is their published one, and was
+    not run here. Their rule is proved for any distributions. Ours is only calibrated, so the two
+    do not buy the same promise.
+    """
+    shifts = [0.05] + [0.0] * 9
+    case = Case(
+        samplers=[_shifted_uniform(shift) for shift in shifts],
+        means=[[0.9 + shift for shift in shifts]],
+        question={"metric": ordinal.Quantile("output", 0.9), "maximize": True},
+        delta=0.025,
+    )
+    methods = {"ours": ordinal.IndifferenceZone(case.delta)}
+    found = _compare(plan, "uniform", case, methods, 400, paired=False)["ours"]
+    header("rule", "promise", "wrong, %", "samples")
+    samples = f"{found.replications:,.0f} ± {found.replications_se:,.0f}"
+    row("IndifferenceZone", "calibrated", percent(found, interval=True), samples)
+    row("Howard and Ramdas", "proved", "at most 5", f"{HOWARD_AND_RAMDAS:,}")
+
+
+SECTIONS = {
+    "statistics": on_held_out,
+    "statistics-tuning": on_tuning,
+    "statistics-proved-peer": beside_a_proved_rule,
+}
