@@ -24,7 +24,7 @@ _WARNINGS = {
 }
 
 # Findings whose own messages suit any reader.
-_PLAIN = {RARE_EVENTS, "rule_note", "exact", "no_width", "adjusted"}
+_PLAIN = {RARE_EVENTS, "exact", "no_width", "adjusted"}
 
 # Findings on how the work was done, which do not bear on the answer.
 _TECHNICAL = {ADVICE, "pairing_gain", "reading"}

@@ -9,6 +9,7 @@ from ordinal._types import Floats
 
 # A "place" is a power of ten: that of the last digit shown.
 _DIGITS_OF_MARGIN = 2  # significant digits of an interval's half-width
+_STEPS_IN_MARGIN = 3  # of the last digit, at least, in the half-width of a difference
 _DIGITS_WITHOUT_INTERVAL = 4
 _DIGITS_IF_EXACT = 6  # or more, if it takes more to tell the values apart
 _DIGITS_ABOVE_ROUNDING = 12  # any further digits of a sum of floats are noise
@@ -55,7 +56,7 @@ def format_for(
         place = _last_place(_typical(margins), _DIGITS_OF_MARGIN)
         narrower = _margins(of_differences, sizes.max(initial=0))
         if len(narrower):
-            place = min(place, _last_place(_typical(narrower), 1))
+            place = min(place, _last_place(_typical(narrower) / _STEPS_IN_MARGIN, 1))
     elif not len(sizes):
         place = 0
     elif intervals is None:

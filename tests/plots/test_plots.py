@@ -116,22 +116,22 @@ def test_the_tradeoff_shows_the_limit_and_what_it_costs():
     result = kinds.exact()
     ax, waits = plots.tradeoff(result, "wait"), result.limits[0].means
     assert drawn(ax, "chosen") == [[waits[3], 4000]]
-    assert drawn(ax, "outside a limit") == [[waits[n - 1], 1000 * n] for n in (3, 2, 1)]
+    assert drawn(ax, "outside a limit") == [[waits[n - 1], 1000 * n] for n in (1, 2, 3)]
     assert drawn(ax, "limit: at most 2.5")[0][0] == 2.5
     assert (ax.patches[0].get_x(), ax.patches[0].get_width()) == pytest.approx((2.5, 0.3))
     assert ax.texts[0].xy == (waits[3], 4000) and "36 (baseline)" in labels(ax)
 
 
+FIGURES = np.random.default_rng(1).integers(0, 9, (40, 3))
 FRONT = "no other design beats it\non both (an estimate)"
 
 
 @pytest.fixture(scope="module")
 def unlimited():
     """Cost, wait and service of 40 designs, with many ties and no limit."""
-    figures = np.random.default_rng(1).integers(0, 9, (40, 3))
     designs = [
         lambda rng, c=c, w=w, s=s: {"cost": c, "wait": w, "service": s, "noise": rng.normal(c)}
-        for c, w, s in figures
+        for c, w, s in FIGURES
     ]
     return select_best(designs, metric="cost", budget=400, rng=1)
 
@@ -146,8 +146,8 @@ def unlimited():
 )
 def test_the_tradeoff_rings_the_designs_that_no_other_beats(unlimited, fields, higher, signs):
     ax = plots.tradeoff(unlimited, *fields, higher_is_better=higher)
-    keys = [*fields, "cost"][:2]
-    points = np.array([[own[key][0] for key in keys] for own in unlimited.metrics.values()])
+    columns = [["cost", "wait", "service"].index(key) for key in [*fields, "cost"][:2]]
+    points = FIGURES[:, columns]
     signed = points * signs
     beaten = [((signed <= each).all(axis=1) & (signed < each).any(axis=1)).any() for each in signed]
     assert sorted(drawn(ax, FRONT)) == sorted(points[~np.array(beaten)].tolist())
