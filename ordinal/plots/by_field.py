@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ordinal._types import Floats, Ints
+from ordinal.estimates.statistics import Statistic
 from ordinal.plots import canvas
 from ordinal.plots.canvas import GREY, STYLES
 from ordinal.report.numbers import given
@@ -31,8 +32,8 @@ _FRONT = "no other design beats it\non both (an estimate)"
 
 def tradeoff(
     result: Result,
-    field: str | None = None,
-    against: str | None = None,
+    field: str | Statistic | None = None,
+    against: str | Statistic | None = None,
     *,
     higher_is_better: Collection[str] = (),
     labels: Mapping[str, str] | None = None,
@@ -48,8 +49,8 @@ def tradeoff(
     result
         What a run found.
     field
-        The field along the x axis. The default is the first that is limited, or else the first
-        other field that differs between designs.
+        The field along the x axis, or a statistic that the run limited. The default is the first
+        that is limited, or else the first other field that differs between designs.
     against
         The field along the y axis. The default is the objective.
     higher_is_better
@@ -74,11 +75,11 @@ def tradeoff(
     >>> ax = ordinal.plots.tradeoff(result, "wait")
     """
     shown = canvas.presented(result, labels)
-    higher = fields.checked_keys(result, "higher_is_better", higher_is_better)
+    higher = fields.checked_higher(result, higher_is_better)
     if field is None:
         field = _default_field(result)
-    x = fields.named(result, str(field), higher)
-    y = shown.objective if against is None else fields.named(result, str(against), higher)
+    x = fields.named(result, field, higher)
+    y = shown.objective if against is None else fields.named(result, against, higher)
     front = np.flatnonzero(fields.pareto_front(x, y))
     front = front[np.argsort(x.values[front], kind="stable")]
     ringed = _spread(front, MOST_ROWS)

@@ -29,7 +29,7 @@ def illustrated_page(
 ) -> str:
     """`Result.to_html` documents the arguments."""
     shown = Presentation(result, MANAGER, labels)
-    higher = fields.checked_keys(result, "higher_is_better", higher_is_better)
+    higher = fields.checked_higher(result, higher_is_better)
     figures = list(_figures(shown, higher)) if result.total else []
     try:
         pictures = [Picture(each.title, each.caption, canvas.svg(each.draw)) for each in figures]

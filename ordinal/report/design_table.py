@@ -96,7 +96,7 @@ def _with_interval(number: NumberFormat, value: float, ends: Floats, mark: str =
 def _limits(shown: Presentation, designs: Ints, width: int) -> Iterator[Column]:
     for limit, estimate in zip(shown.result.limits, shown.limited, strict=True):
         what = one_line(shown.describe(estimate.measure), width)
-        column = [f"{what}, {limit.kind} {given(limit.limit)}"]
+        column = [f"{what} (limit: {limit.kind} {given(limit.limit)})"]
         number = shown.format_of(estimate)
         for design in designs:
             value = estimate.values[design]
@@ -106,10 +106,11 @@ def _limits(shown: Presentation, designs: Ints, width: int) -> Iterator[Column]:
 
 
 def _others(shown: Presentation, designs: Ints, width: int, keys: list[str]) -> Iterator[Column]:
-    labels = [shown.labels.get(key, key) for key in keys]
-    headings = distinct(labels, range(len(keys)), width)
-    for key, heading in zip(keys, headings, strict=True):
-        means = fields.other(shown.result, key).values[designs]
+    estimates = [fields.other(shown.result, key) for key in keys]
+    descriptions = [shown.describe(estimate.measure) for estimate in estimates]
+    headings = distinct(descriptions, range(len(keys)), width)
+    for estimate, heading in zip(estimates, headings, strict=True):
+        means = estimate.values[designs]
         number = format_for(means)
         yield [heading, *(number(mean) for mean in means)]
 

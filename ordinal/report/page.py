@@ -15,6 +15,13 @@ from ordinal.report.text_tables import html_table, tags
 from ordinal.report.verdict import the_goal, verdict
 
 _MOST_OTHER_FIELDS = 6  # what A4 has room for
+_STATISTICS = {
+    "ratio": "One total over another, each added up over all of a design's replications.",
+    "average": "Of all values in all replications, so that a busy replication counts for more.",
+    "share": "The part of all values in all replications, from 0 to 1.",
+    "quantile": "Of all values in all replications. The 0.9 quantile is the 90th percentile: 90% "
+    "of the values are at most that large.",
+}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -74,7 +81,7 @@ def _designs(shown: Presentation) -> Iterator[str]:
     yield tags("p", details.figures(shown))
     if shown.other_keys:
         rows = field_table(shown, TABLE_ROWS, IN_FULL, shown.other_keys[:_MOST_OTHER_FIELDS])
-        yield "<h3>The means of other fields</h3>"
+        yield "<h3>Other fields</h3>"
         yield html_table(rows, [], list(fields_left_out(shown, _MOST_OTHER_FIELDS)))
     yield f'<div class="key">{_definitions(_key(shown))}</div>'
 
@@ -82,6 +89,10 @@ def _designs(shown: Presentation) -> Iterator[str]:
 def _key(shown: Presentation) -> Iterator[tuple[str, str]]:
     result, what = shown.result, shown.describe(shown.objective.measure)
     yield "Replication", "One simulated run of a design."
+    nouns = [each.measure.estimator.noun for each in (shown.objective, *shown.limited)]
+    for noun, meaning in _STATISTICS.items():
+        if noun in nouns:
+            yield noun.capitalize(), meaning
     yield "95% interval", "The range in which the true figure probably lies. Brackets hold it."
     if shown.behind is not None and not shown.objective.exact:
         yield (

@@ -8,13 +8,14 @@ import numpy as np
 
 from ordinal._text import called, listed, one_line
 from ordinal._types import Floats, Ints
-from ordinal.loop.question import Measure
+from ordinal.estimates.estimators import Mean
+from ordinal.loop.question import OBJECTIVE, Measure
 from ordinal.report.audience import PYTHON, Audience
 from ordinal.report.names import IN_FULL
 from ordinal.report.numbers import NumberFormat, format_for
 from ordinal.results import fields, statuses
 from ordinal.results.differences import behind_choice
-from ordinal.results.fields import OBJECTIVE, Estimate
+from ordinal.results.fields import Estimate
 from ordinal.results.statuses import Status
 
 if TYPE_CHECKING:
@@ -87,11 +88,20 @@ class Presentation:
         return listed([self.result.names[design] for design in designs], most, IN_FULL)
 
     def describe(self, measure: Measure) -> str:
-        """What a measure is, such as "mean wait"."""
-        label = self.labels.get(measure.label or OBJECTIVE, measure.label)
-        if measure is self.objective.measure:
+        """What a measure is, such as "mean wait" or "cost / shipped".
+
+        A label may be of a field, or of a whole statistic.
+        """
+        label = self.labels.get(measure.label or OBJECTIVE)
+        if measure is self.objective.measure and OBJECTIVE not in fields.sources(self.result):
             label = self.labels.get(OBJECTIVE, label)
-        return one_line(measure.estimator.describe(label), IN_FULL)
+        if label is None:
+            text = measure.estimator.describe(measure.label, self.labels)
+        elif isinstance(measure.estimator, Mean):
+            text = measure.estimator.describe(label)
+        else:
+            text = label
+        return one_line(text, IN_FULL)
 
     @cached_property
     def number(self) -> NumberFormat:
@@ -110,5 +120,7 @@ class Presentation:
                 "labels must map the names of fields to text, as in "
                 f'{{"wait": "wait (minutes)"}}, not {labels!r}.'
             )
-        keys = fields.checked_keys(self.result, "labels", labels)
+        keys = [str(key) for key in labels]
+        sources = fields.sources(self.result)
+        fields.check_known("labels", keys, [*fields.all_keys(self.result), *sources])
         return dict(zip(keys, labels.values(), strict=True))

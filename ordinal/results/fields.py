@@ -8,11 +8,11 @@ import numpy as np
 from ordinal._text import listed
 from ordinal._types import Flags, Floats
 from ordinal.estimates.estimators import Mean
-from ordinal.loop.question import Measure
+from ordinal.estimates.statistics import Statistic
+from ordinal.loop.question import OBJECTIVE, Measure
 from ordinal.results.findings import Findings, question_of
 from ordinal.results.intervals import intervals
 
-OBJECTIVE = "objective"  # a key for the objective, which may have no name of its own
 _MOST_LISTED = 30
 
 
@@ -59,28 +59,42 @@ def differing_keys(result: Findings) -> list[str]:
     return [key for key in other_keys(result) if len(np.unique(_finite(means[key]))) > 1]
 
 
-def checked_keys(result: Findings, argument: str, keys: Iterable[object]) -> list[str]:
-    """The user's names of fields, or a single name, as a list. Each must be known."""
-    given = [keys] if isinstance(keys, str) else keys
-    if not isinstance(given, Iterable):
-        raise TypeError(f'{argument} must list fields, as in ["service"], not {keys!r}.')
-    texts = [str(key) for key in given]
-    if not texts:
-        return texts
+def all_keys(result: Findings) -> list[str]:
+    """Every key that `named` takes. The objective has a fixed one, as it may have no name."""
     asked = [measure.label for measure in question_of(result).measures if measure.label]
-    known = list(dict.fromkeys([OBJECTIVE, *asked, *_keys(result)]))
-    for text in texts:
-        if text not in known:
+    return list(dict.fromkeys([OBJECTIVE, *asked, *_keys(result)]))
+
+
+def sources(result: Findings) -> list[str]:
+    """The fields that the result's statistics are made from, such as each customer's wait."""
+    question = question_of(result)
+    asked = [question.metric, *(limit.field for limit in question.constraints)]
+    return [str(field) for each in asked if isinstance(each, Statistic) for field in each.fields]
+
+
+def check_known(argument: str, keys: Iterable[str], known: list[str]) -> None:
+    for key in keys:
+        if key not in known:
             raise ValueError(
-                f"{argument} names {text!r}, which is no field of this result. It has "
-                f"{listed(known, _MOST_LISTED)}."
+                f"{argument} names {key!r}, which is not among this result's fields: "
+                f"{listed(list(dict.fromkeys(known)), _MOST_LISTED)}."
             )
-    return texts
 
 
-def named(result: Findings, key: str, higher_is_better: Collection[str] = ()) -> Estimate:
-    """The estimate of the objective, of a limited field or of any other."""
-    checked_keys(result, "The plot", [key])
+def checked_higher(result: Findings, higher_is_better: Iterable[object]) -> list[str]:
+    """The user's fields of which more is better, or a single one, as a list."""
+    given = [higher_is_better] if isinstance(higher_is_better, str) else higher_is_better
+    if not isinstance(given, Iterable):
+        raise TypeError(f'higher_is_better must list fields, as in ["service"], not {given!r}.')
+    keys = [str(key) for key in given]
+    check_known("higher_is_better", keys, all_keys(result))
+    return keys
+
+
+def named(result: Findings, field: object, higher_is_better: Collection[str] = ()) -> Estimate:
+    """The estimate of the objective, of a limited field or statistic, or of any other field."""
+    key = field.label if isinstance(field, Statistic) else str(field)
+    check_known("The plot", [key], all_keys(result))
     for estimate in (objective(result), *limited(result)):
         if estimate.measure.label == key:
             return estimate

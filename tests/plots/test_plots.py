@@ -161,6 +161,16 @@ def test_the_tradeoff_gives_a_field_that_is_not_limited_its_interval(unlimited):
     assert ax.collections[0].get_segments()[0][:, 0] == pytest.approx(expected)
 
 
+def test_the_tradeoff_takes_a_statistic_that_the_run_limited():
+    result = kinds.percentile()
+    ax = plots.tradeoff(result, ordinal.Share("waits", at_most=5), ordinal.Ratio("wages", "calls"))
+    ratio, share = (limit.means[result.ranking[0]] for limit in result.limits)
+    assert drawn(ax, "chosen") == [[share, ratio]]
+    assert ax.get_xlabel().startswith("share of waits at most 5 (higher is better)")
+    assert drawn(ax, "limit: at most 25")[0][1] == 25
+    assert drawn(ax, "limit: at least 0.6")[0][0] == 0.6
+
+
 def test_ticks_are_written_as_the_table_writes_numbers():
     ax = plots.means(ordinal.analyze({"a": [7680.1, 7680.3, 7680.2], "b": [7681, 7681.2, 7681.1]}))
     ax.figure.draw_without_rendering()

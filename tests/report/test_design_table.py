@@ -33,7 +33,7 @@ def test_the_table_keeps_the_baseline_and_the_cheaper_designs_in_view():
     assert found["status"] == ["chosen", *["ruled out"] * 8, *["outside a limit"] * 3]
     assert found["mean wages"] == [f"{n},000" for n in sizes]
     assert found["gain over baseline"] == [f"{36 - n},000" if n < 36 else "baseline" for n in sizes]
-    waits = found["mean wait, at most 2.5"]
+    waits = found["mean wait (limit: at most 2.5)"]
     assert [cell[0] == "*" for cell in waits] == [n < 4 for n in sizes]
     assert len(set(map(len, re.findall(r"\.\d+", " ".join(waits))))) == 1
     assert BEHIND not in found

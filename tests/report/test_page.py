@@ -114,6 +114,17 @@ def test_a_title_and_labels_replace_the_names_of_fields_everywhere_above():
     assert read.after("Limit").startswith("mean wait ")
 
 
+def test_a_statistic_is_never_called_a_mean_and_takes_labels(quickly):
+    result = kinds.percentile()
+    for text in (str(result), Read(result).for_the_manager()):
+        assert "lowest 0.9 quantile of waits" in text and "The wages / calls must be" in text
+        assert set(re.findall(r"\bmean\S* (\w+)", text)) == {"wages", "calls"}
+    read = Read(result, labels={"waits": "waits (minutes)", "wages / calls": "cost of a call"})
+    assert "lowest 0.9 quantile of waits (minutes)" in read.texts[0]
+    assert "The trade-off with the cost of a call" in read.titles
+    assert "90th percentile" in read.after("Quantile")
+
+
 def test_an_objective_without_a_name_can_be_labelled(quickly):
     read = Read(kinds.shortlist(), labels={"objective": "profit"})
     assert read.texts[0] == "Which 2 designs have the highest mean profit?"

@@ -40,6 +40,23 @@ def shortlist():
 
 
 @cache
+def percentile():
+    """Nothing in it is a mean but the wages, which are not asked about."""
+
+    def day(rng, agents):
+        waits = rng.exponential(12 / agents, rng.poisson(30))
+        return {"waits": waits, "wages": 160 * agents, "calls": len(waits)}
+
+    limits = [
+        AtMost(ordinal.Ratio("wages", "calls"), 25, tolerance=1),
+        ordinal.AtLeast(ordinal.Share("waits", at_most=5), 0.6, tolerance=0.05),
+    ]
+    question = {"metric": ordinal.Quantile("waits", 0.9), "constraints": limits}
+    plans = ordinal.grid(day, agents=[2, 3, 4, 6])
+    return select_best(plans, stop=IndifferenceZone(1), baseline="agents=3", rng=1, **question)
+
+
+@cache
 def interrupted(after):
     left = iter(range(after))
 
