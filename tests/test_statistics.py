@@ -274,6 +274,8 @@ def test_an_undefined_statistic_is_an_error_that_keeps_the_outputs(metric, shipp
     with pytest.raises(ValueError, match=f"'closed' has no .* {reason}") as caught:
         select_best(designs, metric=metric, rng=1, **ending)
     assert caught.value.result.total >= 30 and caught.value.result.best == "open"
+    assert "closed" in str(caught.value.result)
+    assert caught.value.result.next_replications() == {"closed": 10}
 
 
 @pytest.mark.parametrize("waits", [[1.0, np.nan], [1.0, None], [np.inf]], ids=str)

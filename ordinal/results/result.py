@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from ordinal import _checks
-from ordinal._types import Ints, Name
-from ordinal.loop.estimation import View
+from ordinal._types import Flags, Ints, Name
+from ordinal.loop.estimation import LEAST_FOR_ESTIMATE, View
 from ordinal.loop.names import index_of
 from ordinal.loop.rounding import shared_out
 from ordinal.report import summary
@@ -79,10 +79,17 @@ class Result(Picklable, Findings, Exportable):
     _wanted: Ints | None
     _blocks: Ints
 
+    def _unestimated(self) -> Flags:
+        """The designs that have fewer than two outputs, or a statistic that is still undefined."""
+        means = [self.means, *(limit.means for limit in self.limits)]
+        return np.asarray((self.counts < LEAST_FOR_ESTIMATE) | np.isnan(means).any(axis=0))
+
     def _required_view(self) -> View:
         if self._view is None:
-            name = self.names[self.counts.argmin()]
-            raise ValueError(f"Design {name!r} has fewer than two outputs. Run the first round.")
+            name = self.names[self._unestimated().argmax()]
+            raise ValueError(
+                f"Design {name!r} has fewer than two outputs that count. Run the first round."
+            )
         return self._view
 
     def difference(self, a: Name, b: Name) -> Difference:
@@ -216,8 +223,11 @@ class Result(Picklable, Findings, Exportable):
         return {name: n for name, n in zip(self.names, counts.tolist(), strict=True) if n}
 
     def _step(self) -> Ints | None:
-        if self.counts.min() < 2:
-            return np.maximum(planning.FIRST - self.counts, 0)
+        """The replications to run next by default. None if no rule has a forecast."""
+        unestimated = self._unestimated()
+        if unestimated.any():
+            counts = np.maximum(planning.FIRST - self.counts, 0)
+            return np.where(unestimated & (counts == 0), planning.FIRST, counts)
         if self.certified or (self._remaining == 0 and self.stopped_by != "running"):
             return np.zeros_like(self.counts)
         forecast = self._wanted
@@ -257,7 +267,8 @@ class Result(Picklable, Findings, Exportable):
         return summary.as_html(self)
 
     def _table(self) -> Columns:
-        contenders, places = set(self.contenders), np.argsort(self.ranking)
+        contenders = set(self.contenders)
+        places = np.argsort(self.ranking)
         table: Columns = {
             "design": np.arange(len(self.names)),
             "replications": self.counts,
@@ -272,9 +283,11 @@ class Result(Picklable, Findings, Exportable):
         if self.top > 1 or self.limits:
             table["selected"] = places < len(self.selected)
         for limit in self.limits:
-            key, (low, high) = limit.field, limit.intervals.T
-            within = limit.within & table.get(f"within_{key}", True)
-            table |= {f"low_{key}": low, f"high_{key}": high, f"within_{key}": within}
+            key = limit.field
+            table[f"low_{key}"] = limit.intervals[:, 0]
+            table[f"high_{key}"] = limit.intervals[:, 1]
+            # One field may have both a lower and an upper limit.
+            table[f"within_{key}"] = limit.within & table.get(f"within_{key}", True)
         if self.gains is not None:
             table |= dict(zip(("gain", "gain_low", "gain_high"), self.gains.T, strict=True))
         return with_designs(self.names, table)

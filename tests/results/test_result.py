@@ -24,20 +24,20 @@ def awkward():
 
 def test_the_verdict_comes_first_then_the_table():
     result = select_best(three(), stop=IndifferenceZone(0.2), rng=1)
-    lines = str(result).splitlines()
-    assert lines[0].startswith('Choose "a": it has the lowest mean')
-    assert "95% confidence it is the best, or less than 0.2 worse" in lines[1]
-    assert "not proved" in lines[1]
-    assert " ".join(lines[-4].split()) == "design status mean 95% interval replications share"
-    name, status, mean, *_, count, share = lines[-3].split()
+    verdict, table, _ = (part.splitlines() for part in str(result).split("\n\n"))
+    assert verdict[0].startswith('Choose "a": it has the lowest mean')
+    assert "95% confidence it is the best, or less than 0.2 worse" in verdict[1]
+    assert "not proved" in verdict[-1]
+    header = "design status mean behind the choice (95% interval) replications"
+    assert " ".join(table[0].split()) == header
+    name, status, mean, _, count = table[1].split()
     assert (name, status, int(count)) == ("a", "chosen", result.counts[0])
-    assert share == f"{result.counts[0] / result.total:.1%}"
     assert float(mean) == pytest.approx(result.means[0], abs=0.005)
 
 
 def test_many_designs_show_the_leaders():
     text = str(select_best([Normal(i, 0.1) for i in range(200)], budget=2000, maximize=True, rng=1))
-    assert len(text.splitlines()) < 20
+    assert len(text.splitlines()) < 24
     assert "design 199: it has the highest" in text
     assert "188 more designs" in text
 
