@@ -12,7 +12,7 @@ from ordinal.loop.names import index_of
 from ordinal.plots import canvas
 from ordinal.plots.canvas import COLOURS, GREY, STYLES
 from ordinal.report.numbers import NumberFormat, given
-from ordinal.report.presentation import Presentation
+from ordinal.report.presentation import Presentation, better
 from ordinal.results import statuses
 from ordinal.results.differences import gains_over
 from ordinal.results.result import Result
@@ -66,8 +66,9 @@ def means(
     shown = canvas.presented(result, labels)
     delta = result.delta if delta is None else _checks.positive("delta", delta)
     objective, designs = shown.objective, _leading(result)
-    what = canvas.with_direction(shown, objective.measure)
-    ax = _rows(result, designs, ax, canvas.axis_label(what, intervals=not objective.exact))
+    what = shown.describe(objective.measure)
+    xlabel = canvas.axis_label(what, better(objective.measure), intervals=not objective.exact)
+    ax = _rows(result, designs, ax, xlabel)
     values, intervals = objective.values[designs], objective.intervals[designs]
     _points(ax, shown, designs, values, intervals)
     zone = []
@@ -127,8 +128,9 @@ def differences(
     if reference not in designs:
         designs = np.append(designs[:-1], reference)
     gains, intervals = every_gain[designs, 0], every_gain[designs, 1:]
-    what = f"gain in {shown.describe(shown.objective.measure)} (right is better)"
-    ax = _rows(result, designs, ax, canvas.axis_label(what, intervals=not shown.objective.exact))
+    what = f"gain in {shown.describe(shown.objective.measure)}"
+    xlabel = canvas.axis_label(what, "right", intervals=not shown.objective.exact)
+    ax = _rows(result, designs, ax, xlabel)
     _points(ax, shown, designs, gains, intervals)
     name = "the baseline" if reference == baseline else canvas.wrapped(result.names, [reference])[0]
     ax.axvline(0, color="black", linewidth=1, zorder=1, label=f"level with\n{name}")

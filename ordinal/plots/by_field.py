@@ -11,7 +11,7 @@ from ordinal.estimates.statistics import Statistic
 from ordinal.plots import canvas
 from ordinal.plots.canvas import GREY, STYLES
 from ordinal.report.numbers import given
-from ordinal.report.presentation import MOST_ROWS, Presentation
+from ordinal.report.presentation import MOST_ROWS, Presentation, better
 from ordinal.results import fields, statuses
 from ordinal.results.fields import Estimate
 from ordinal.results.result import Result
@@ -86,10 +86,10 @@ def tradeoff(
     designs = np.union1d(statuses.leading(result, MOST_ROWS), ringed)
 
     noisy = not (x.exact and y.exact)
-    xlabel = canvas.axis_label(canvas.with_direction(shown, x.measure), intervals=noisy)
+    xlabel = canvas.axis_label(shown.describe(x.measure), better(x.measure), intervals=noisy)
     if len(designs) < len(result.names):
         xlabel += f"\n{len(designs)} of {len(result.names):,} designs are shown"
-    ax = canvas.axes(ax, xlabel, canvas.literal(canvas.with_direction(shown, y.measure)))
+    ax = canvas.axes(ax, xlabel, canvas.axis_label(shown.describe(y.measure), better(y.measure)))
     canvas.set_height(ax, _HEIGHT)
     _draw_designs(ax, shown, designs, x, y)
     ax.plot(x.values[ringed], y.values[ringed], "ko", ms=11, mfc="none", mew=0.8, label=_FRONT)

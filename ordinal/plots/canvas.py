@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ordinal._types import Name
-from ordinal.loop.question import Measure
 from ordinal.report.names import distinct
 from ordinal.report.numbers import format_for
 from ordinal.report.presentation import Presentation
@@ -111,13 +110,10 @@ def design_labels(result: Result, designs: Iterable[int], width: int) -> list[st
     return [literal(text, width) for text in texts]
 
 
-def axis_label(text: str, *, intervals: bool) -> str:
-    return literal(text) + ("\nwith 95% intervals" if intervals else "")
-
-
-def with_direction(shown: Presentation, measure: Measure) -> str:
-    """As in "mean wait (lower is better)"."""
-    return f"{shown.describe(measure)} ({'lower' if measure.sign > 0 else 'higher'} is better)"
+def axis_label(what: str, better: str, *, intervals: bool = False) -> str:
+    """``better`` is the direction that is better, such as "lower"."""
+    label = f"{literal(what)}\n({better} is better)"
+    return f"{label}, with 95% intervals" if intervals else label
 
 
 def legend(ax: "Axes", result: object = None) -> "Axes":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ordinal.plots import by_design, by_field, by_round, canvas
 from ordinal.report.audience import MANAGER
 from ordinal.report.page import Picture, page
-from ordinal.report.presentation import Presentation
+from ordinal.report.presentation import Presentation, better
 from ordinal.results import fields
 from ordinal.results.findings import view_in
 from ordinal.results.result import Result
@@ -84,7 +84,7 @@ def _tradeoffs(shown: Presentation, higher: list[str]) -> Iterator[_Figure]:
         measure = fields.named(result, key, higher).measure
         caption = (
             "A point is a design. A ring marks each that no other beats on both counts, taking a "
-            f"{'lower' if measure.sign > 0 else 'higher'} {shown.describe(measure)} as better. "
+            f"{better(measure)} {shown.describe(measure)} as better. "
             "Which designs have a ring is an estimate, and is not certified."
         )
         if key in limited:

@@ -60,7 +60,7 @@ def wider_delta(result: Findings) -> Iterator[str]:
         return
     found = deltas.settled(result)
     if found and found.least and result.delta and found.least > result.delta:
-        yield _already_settled(found.alpha, found.least)
+        yield f"{_already_settled(found.alpha)} of {given(found.least)} or more."
 
 
 def _each_delta(result: Findings) -> Iterator[str]:
@@ -71,19 +71,21 @@ def _each_delta(result: Findings) -> Iterator[str]:
     # Of deltas that cost the same, the smallest is kept.
     delta_by_cost = {_roughly(cost): delta for delta, cost in found.costs.items()}
     prices = ", ".join(f"{n} for a delta of {given(delta)}" for n, delta in delta_by_cost.items())
-    if found.least is not None:
-        smaller = f" Smaller ones would take more replications: roughly {prices}." if prices else ""
-        yield _already_settled(found.alpha, found.least) + smaller
+    if found.least is not None and prices:
+        yield (
+            f"{_already_settled(found.alpha)} of {given(found.least)} or more. Smaller ones would "
+            f"take more replications: roughly {prices}."
+        )
+    elif found.least is not None:
+        yield f"{_already_settled(found.alpha)} as small as {given(found.least)}."
     elif prices:
         if deltas.lacks_only_least_sample(result, min(found.costs)):
             yield _TOO_FEW
         yield f"The data settle no difference yet. That takes more replications: roughly {prices}."
 
 
-def _already_settled(alpha: float, delta: float) -> str:
-    return (
-        f"With {confidence(alpha)}, the data already settle a difference of {given(delta)} or more."
-    )
+def _already_settled(alpha: float) -> str:
+    return f"With {confidence(alpha)}, the data already settle a difference"
 
 
 def _next_step(shown: Presentation) -> Iterator[str]:

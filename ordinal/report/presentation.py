@@ -42,6 +42,11 @@ _PROVISIONAL = {
 }
 
 
+def better(measure: Measure) -> str:
+    """The direction in which a measure is better."""
+    return "lower" if measure.sign > 0 else "higher"
+
+
 class Presentation:
     """A result for one audience: how each design stands, and how names and numbers are written.
 

@@ -35,7 +35,7 @@ def settings(shown: Presentation) -> Iterator[tuple[str, str]]:
     for limit, estimate in zip(result.limits, shown.limited, strict=True):
         what = one_line(estimate.measure.description, IN_FULL)
         tolerance = _literal(limit.tolerance)
-        yield "Limit", f"{what} {limit.kind} {given(limit.limit)} (tolerance={tolerance})"
+        yield "Limit", f"{what}: {limit.kind} {given(limit.limit)} (tolerance={tolerance})"
     if (baseline := baseline_of(result)) is not None:
         yield "Baseline", shown.name(baseline)
     events = "the same random events" if result.paired else "random events of their own"

@@ -166,7 +166,7 @@ def test_the_tradeoff_takes_a_statistic_that_the_run_limited():
     ax = plots.tradeoff(result, ordinal.Share("waits", at_most=5), ordinal.Ratio("wages", "calls"))
     ratio, share = (limit.means[result.ranking[0]] for limit in result.limits)
     assert drawn(ax, "chosen") == [[share, ratio]]
-    assert ax.get_xlabel().startswith("share of waits at most 5 (higher is better)")
+    assert ax.get_xlabel().startswith("share of waits at most 5\n(higher is better)")
     assert drawn(ax, "limit: at most 25")[0][1] == 25
     assert drawn(ax, "limit: at least 0.6")[0][0] == 0.6
 

@@ -63,7 +63,7 @@ def test_the_page_has_the_verdict_the_designs_and_how_to_repeat_the_run(quickly)
     assert "All 36 designs" in read.texts
     assert {"The trade-off with the mean wait", "Against the baseline"} < set(read.titles)
     assert read.after("Seed") == "rng=7"
-    assert read.after("Limit") == "mean wait at most 2.5 (tolerance=0.3)"
+    assert read.after("Limit") == "mean wait: at most 2.5 (tolerance=0.3)"
     assert read.after("Baseline") == "design 36"
     assert all(part in read.after("Stopping rule") for part in ("delta=1)", "alpha=0.05"))
     assert importlib.metadata.version("ordinal-optimization") in read.after("Software")
@@ -111,7 +111,7 @@ def test_a_title_and_labels_replace_the_names_of_fields_everywhere_above():
     everything = " ".join([read.for_the_manager(), *read.in_pictures()])
     assert not re.search("wages|wait", everything)
     assert "mean wage bill (£) (lower is better)" in everything
-    assert read.after("Limit").startswith("mean wait ")
+    assert read.after("Limit").startswith("mean wait:")
 
 
 def test_a_statistic_is_never_called_a_mean_and_takes_labels(quickly):
