@@ -186,9 +186,11 @@ class Problem:
         for design, (place, value) in enumerate(zip(places, values, strict=True)):
             if self.whole_minutes:  # good designs all but tip up a minute, and bad ones down
                 value -= 1 - _INSIDE_A_MINUTE if place > 0 else _INSIDE_A_MINUTE
-            setting = optimize.brentq(lambda x, value=value: self.value(x) - value, *self.settings)
-            samplers.append(partial(self._replication, design, setting))
+            samplers.append(partial(self._replication, design, self.setting_for(value)))
         return samplers, values
+
+    def setting_for(self, value: float) -> float:
+        return optimize.brentq(lambda setting: self.value(setting) - value, *self.settings)
 
     def _replication(self, design: int, setting: float, rng: Generator) -> Outputs:
         outputs = self.day(rng, ordinal.Streams(rng)[design], setting)

@@ -11,6 +11,8 @@ import attrs
 
 from ordinal._types import Name
 from ordinal.estimates.limits import AtLeast, AtMost
+from ordinal.estimates.quantiles import Quantile
+from ordinal.estimates.statistics import Average, Ratio, Share, Statistic
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.history import Row, Solution
 from ordinal.loop.ledger import NOTHING, Batch
@@ -27,6 +29,7 @@ Data: TypeAlias = dict[str, Any]
 Attributes: TypeAlias = Mapping[str, Any]  # of an object, the private ones included
 
 _LIMITS = {"at most": AtMost, "at least": AtLeast}
+_STATISTICS = {"Average": Average, "Quantile": Quantile, "Ratio": Ratio, "Share": Share}
 # The fields of a result that are plain as they are.
 _PLAIN = (
     *("counts", "means", "intervals", "ranking", "pairing_gain", "seed"),
@@ -148,13 +151,13 @@ def _question_data(question: Question) -> Data:
     """A result's question has labels in place of the user's functions."""
     return {
         "names": _names_data(question.names),
-        "metric": question.metric,
+        "metric": _field_data(question.metric),
         "maximize": question.maximize,
         "paired": question.paired,
         "top": question.top,
         "baseline": _name_data(question.baseline),
         "constraints": [
-            (limit.words, limit.field, limit.limit, limit.tolerance)
+            (limit.words, _field_data(limit.field), limit.limit, limit.tolerance)
             for limit in question.constraints
         ],
     }
@@ -163,16 +166,30 @@ def _question_data(question: Question) -> Data:
 def _question(data: Data) -> Question:
     return Question(
         names=_names(data["names"]),
-        metric=data["metric"],
+        metric=field_from(data["metric"]),
         maximize=data["maximize"],
         paired=data["paired"],
         top=data["top"],
         baseline=_name(data["baseline"]),
         constraints=[
-            _LIMITS[kind](field, limit, tolerance=tolerance)
+            _LIMITS[kind](field_from(field), limit, tolerance=tolerance)
             for kind, field, limit, tolerance in data["constraints"]
         ],
     )
+
+
+def _field_data(field: Any) -> Any:
+    """A label as it is, and a statistic as its class's name and its attributes."""
+    if not isinstance(field, Statistic):
+        return field
+    return {"type": type(field).__name__, "fields": attrs.asdict(field)}  # type: ignore[arg-type]
+
+
+def field_from(data: Any) -> Any:
+    """Undoes `_field_data`. Checkpoints describe a statistic in the same form."""
+    if not isinstance(data, dict):
+        return data
+    return _STATISTICS[data["type"]](**data["fields"])
 
 
 def _batches_data(batches: Sequence[Batch]) -> list[tuple[Any, ...]]:

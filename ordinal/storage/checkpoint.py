@@ -1,25 +1,23 @@
 """Starts or continues a run in a checkpoint, and loads its result."""
 
 import contextlib
-import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
 import attrs
-import numpy as np
 
 from ordinal._types import Seed
 from ordinal.diagnostics.conclusion import conclude
 from ordinal.errors import CheckpointError
+from ordinal.loop.ledger import Batch
 from ordinal.loop.rounds import Rounds
 from ordinal.loop.settings import Settings, checked_seed
 from ordinal.loop.status import RunStatus
-from ordinal.models.outputs import Metric, Reading
+from ordinal.models.outputs import Metric
 from ordinal.results.export import File
 from ordinal.results.result import Result
-from ordinal.storage import metric_check, state
+from ordinal.storage import metric_check, resuming, state
 from ordinal.storage.file_format import CheckpointFile, Stored
-from ordinal.storage.mismatches import mismatches
 from ordinal.storage.writer import Writer
 
 _STOPS_AMID_A_ROUND = ("interrupted", "error", "time_limit")
@@ -58,17 +56,17 @@ def start_or_continue(
     identity = state.identity_of(settings, seed, driver)
     options = state.settings_of(settings, identity["names"])
     writer.stage({"identity": identity, "settings": options})
-    if callable(settings.metric):
-        writer.stage({"metric": metric_check.fingerprint(settings.metric)})
+    writer.stage(_fingerprints(settings, stored))
     rounds = Rounds(settings, seed)
     rounds.journal = writer
     if stored is None:
         return rounds
 
-    _check_identity(writer.path, stored, identity, settings)
-    if check_metric and callable(settings.metric):
-        _check_metric(writer.path, stored, settings)
-    _check_limited_fields(writer.path, stored, settings)
+    resuming.check_identity(writer.path, stored, identity, settings)
+    if check_metric:
+        resuming.check_metric(writer.path, stored, settings)
+        resuming.check_statistics(writer.path, stored, settings)
+    resuming.check_limited_fields(writer.path, stored, settings)
     _restore(rounds, stored)
     if driver != "Experiment" and _budget_is_spent(writer.path, stored, rounds):
         _end_as_stored(rounds, stored, options)
@@ -76,33 +74,15 @@ def start_or_continue(
     return rounds
 
 
-def _check_identity(path: Path, stored: Stored, identity: state.Json, settings: Settings) -> None:
-    if found := mismatches(state.identity_in(stored.state), identity, settings.names):
-        raise CheckpointError(
-            f"{path} holds another experiment: {'; and '.join(found)}. Repeat the original call, "
-            "or give another path."
-        )
-
-
-def _check_metric(path: Path, stored: Stored, settings: Settings) -> None:
-    reading = Reading(settings.metric, {}, settings.names)
-    if change := metric_check.change(reading, stored.batches, stored.state.get("metric")):
-        raise CheckpointError(
-            f"{path} was written with another metric: {change}. Repeat the original call, give "
-            "another path, or pass verify=False if the metric means the same."
-        )
-
-
-def _check_limited_fields(path: Path, stored: Stored, settings: Settings) -> None:
-    """A limit may be new, if the outputs so far have its field."""
-    for label, batch in itertools.product(settings.labels, stored.batches):
-        column = batch.extras.get(label, np.full(len(batch.values), np.nan))
-        if not np.isfinite(batch.successes(column)).all():
-            raise CheckpointError(
-                f"{path} holds replications of design {settings.names[batch.design]!r} with no "
-                f"number for the limited field {label!r}. Limit a field that the outputs had, or "
-                "give another path."
-            )
+def _fingerprints(settings: Settings, stored: Stored | None) -> state.Json:
+    """Those of a limit that this call leaves out are kept, as a later call may bring it back."""
+    found: state.Json = {}
+    if callable(settings.metric):
+        found["metric"] = metric_check.fingerprint(settings.metric)
+    if statistics := metric_check.fingerprints_of_statistics(settings):
+        earlier = {} if stored is None else stored.state.get("statistics", {})
+        found["statistics"] = earlier | statistics
+    return found
 
 
 def _check_bounds(rounds: Rounds) -> None:
@@ -149,8 +129,16 @@ def _end_as_stored(rounds: Rounds, stored: Stored, options: state.Json) -> None:
 
 def _restore(rounds: Rounds, stored: Stored) -> None:
     targets = stored.state["targets"] if stored.batches else []
-    rounds.restore(stored.batches, stored.rows, targets)
+    columns = {measure.column for measure in rounds.settings.measures}
+    batches = [_without_other_summaries(batch, columns) for batch in stored.batches]
+    rounds.restore(batches, stored.rows, targets)
     rounds.diagnostics = {each.code: each for each in state.diagnostics_in(stored.state)}
+
+
+def _without_other_summaries(batch: Batch, columns: set[str | None]) -> Batch:
+    """An earlier call may have had a limit on a statistic that this one leaves out."""
+    kept = {key: each for key, each in batch.extras.items() if each.ndim == 1 or key in columns}
+    return batch if len(kept) == len(batch.extras) else attrs.evolve(batch, extras=kept)
 
 
 def _status(rounds: Rounds, stored: Stored) -> RunStatus:

@@ -18,9 +18,10 @@ from ordinal.loop.ledger import Batch
 from ordinal.storage.encoding import decode_batch, decode_row, encode_batch, encode_row
 
 APPLICATION_ID = 0x4F52444C  # "ORDL"
-VERSION = 2
+VERSION = 3
 _WAIT_FOR_READERS = 60.0  # seconds
 _REQUIRED_STATE = {"identity", "targets", "standing", "rounds"}
+_FORMAT_2_STATE = {*_REQUIRED_STATE, "settings", "metric"}
 _TABLES = (
     "state (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL)",
     "outputs (design INTEGER, start INTEGER, details TEXT NOT NULL, data BLOB NOT NULL, "
@@ -47,6 +48,13 @@ def _checksum(cells: Sequence[Any]) -> int:
     for cell in cells:
         total = zlib.crc32(cell if isinstance(cell, bytes) else f"{cell}\n".encode(), total)
     return total
+
+
+def _least_version(state: Mapping[str, Any]) -> int:
+    """A file has the oldest format that can hold it, so that earlier releases can open it."""
+    if not _FORMAT_2_STATE.issuperset(state):
+        return 3
+    return 2 if "settings" in state else 1
 
 
 def file_uri(path: PurePath) -> str:
@@ -113,8 +121,9 @@ class CheckpointFile:
                 self._db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
                 for table in _TABLES:
                     self._db.execute(f"CREATE TABLE {table}")
-            if "settings" in state:  # all that a file of format 1 lacks comes with these
-                self._db.execute(f"PRAGMA user_version = {VERSION}")
+            version = _least_version(state)
+            if version > 1 and version > self._one("PRAGMA user_version"):
+                self._db.execute(f"PRAGMA user_version = {version}")
             for table, records in tables.items():
                 self._insert(table, records)
 

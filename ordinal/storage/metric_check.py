@@ -3,13 +3,15 @@
 import hashlib
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from operator import attrgetter, itemgetter
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
+from ordinal.estimates.statistics import Statistic
 from ordinal.loop.ledger import Batch
+from ordinal.loop.question import Question
 from ordinal.models.outputs import Metric, Reading
 
 _MOST_TRIED = 100  # batches, and replications of each
@@ -25,6 +27,17 @@ def fingerprint(metric: Metric) -> dict[str, str]:
     text = "\n".join(_ingredients(metric, _DEEPEST_CALL))
     digest = hashlib.sha256(text.encode(errors="replace"))
     return {"python": str(sys.implementation.cache_tag), "digest": digest.hexdigest()}
+
+
+def fingerprints_of_statistics(question: Question) -> dict[str, dict[str, str] | None]:
+    """By each statistic's label: the fingerprint of its functions, or None if it has only keys."""
+    fields = [question.metric, *(limit.field for limit in question.constraints)]
+    found = {}
+    for measure, field in zip(question.measures, fields, strict=True):
+        if isinstance(field, Statistic):
+            functions = tuple(filter(callable, field.fields))
+            found[str(measure.label)] = fingerprint(functions) if functions else None
+    return found
 
 
 def _ingredients(value: Any, depth: int) -> Iterator[str]:
@@ -79,17 +92,27 @@ def change(reading: Reading, batches: Sequence[Batch], stored_fingerprint: Any) 
         if abs(value - stored) > _RELATIVE_TOLERANCE * abs(stored) + _CANCELLATION * scale:
             return f"it gives {value} for an output that was stored as {stored}"
         confirmed = True
-    if not confirmed and batches and code_differs(reading.metric, stored_fingerprint):
+    if not confirmed and batches and _differ(stored_fingerprint, fingerprint(reading.metric)):
         return "its code or its constants differ"
     return None
 
 
-def code_differs(function: Metric, stored_fingerprint: Any) -> bool:
-    """False if nothing can be told, as when another version of Python made the fingerprint."""
-    if stored_fingerprint is None:
+def changed_statistic(question: Question, stored_fingerprints: Mapping[str, Any]) -> str | None:
+    """The label of a statistic whose functions differ from the stored run's, if there is one.
+
+    A summary does not hold the values that they gave, so only their code can tell.
+    """
+    for label, now in fingerprints_of_statistics(question).items():
+        if _differ(stored_fingerprints.get(label), now):
+            return label
+    return None
+
+
+def _differ(was: dict[str, str] | None, now: dict[str, str] | None) -> bool:
+    """False if nothing can be told, as when two versions of Python made the fingerprints."""
+    if was is None or now is None:
         return False
-    now = fingerprint(function)
-    return bool(stored_fingerprint["python"] == now["python"] and stored_fingerprint != now)
+    return was["python"] == now["python"] and was["digest"] != now["digest"]
 
 
 def _recomputed(reading: Reading, batches: Sequence[Batch]) -> Iterator[tuple[float, float, float]]:
@@ -97,10 +120,11 @@ def _recomputed(reading: Reading, batches: Sequence[Batch]) -> Iterator[tuple[fl
     stride = len(batches) // _MOST_TRIED + 1
     for batch in batches[::stride]:
         metric: Any = reading.of(batch.design)[0]
+        columns = [column for column in batch.extras.values() if column.ndim == 1]
         for offset, stored in enumerate(batch.values[:_MOST_TRIED].tolist()):
             try:
                 value = float(metric(_Record(batch, offset)))
             except Exception:  # it needs more than the stored numbers
                 break
-            scale = max((abs(column[offset]) for column in batch.extras.values()), default=0)
+            scale = max((abs(column[offset]) for column in columns), default=0)
             yield stored, value, scale

@@ -9,11 +9,13 @@ import attrs
 import numpy as np
 
 from ordinal.errors import CheckpointError
-from ordinal.estimates.limits import AtLeast, AtMost
+from ordinal.estimates.limits import AtLeast, AtMost, Limit
+from ordinal.estimates.statistics import Statistic
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.question import Question
 from ordinal.loop.settings import Settings
 from ordinal.loop.status import RunStatus
+from ordinal.results.pickles import field_from
 from ordinal.storage.names import as_name, storable, stored_names
 
 Json: TypeAlias = dict[str, Any]
@@ -29,19 +31,23 @@ def identity_of(settings: Settings, seed: int, driver: str) -> Json:
     names = stored_names(settings.names)
     if len({as_name(name) for name in names}) < len(names):
         raise CheckpointError("Two designs' names have the same text. Name them with strings.")
-    metric = settings.metric
-    if callable(metric):
-        stored_metric = {"function": getattr(metric, "__name__", type(metric).__name__)}
-    else:
-        stored_metric = storable(metric)
     return {
         "names": names,
         "seed": seed,
-        "metric": stored_metric,
+        "metric": _metric_identity(settings),
         "maximize": settings.maximize,
         "paired": settings.paired,
         "driver": driver,
     }
+
+
+def _metric_identity(question: Question) -> Any:
+    metric = question.metric
+    if isinstance(metric, Statistic):
+        return {"statistic": question.objective}
+    if callable(metric):
+        return {"function": getattr(metric, "__name__", type(metric).__name__)}
+    return storable(metric)
 
 
 def identity_in(state: Mapping[str, Any]) -> Json:
@@ -52,9 +58,9 @@ def settings_of(settings: Settings, names: list[Any]) -> Json:
     """Every option but the names, which are given as they are stored."""
     options = attrs.asdict(settings, recurse=False)
     del options["names"], options["baseline"]
+    options["metric"] = settings.question.metric  # with labels in place of functions
+    options["constraints"] = settings.question.constraints
     stored = {key: _described(value) for key, value in options.items()}
-    stored["metric"] = settings.objective
-    stored["constraints"] = _described(settings.question.constraints)
     stored["baseline"] = None
     if settings.baseline is not None:
         stored["baseline"] = names[settings.names.index(settings.baseline)]
@@ -76,11 +82,17 @@ def question_in(state: Mapping[str, Any]) -> Question:
         names=as_name(identity["names"]),
         maximize=identity["maximize"],
         paired=identity["paired"],
-        metric=as_name(settings["metric"]),
+        metric=field_from(as_name(settings["metric"])),
         top=settings["top"],
-        constraints=[_LIMITS[each["type"]](**each["fields"]) for each in settings["constraints"]],
+        constraints=[_limit(description) for description in settings["constraints"]],
         baseline=as_name(settings["baseline"]),
     )
+
+
+def _limit(description: Json) -> Limit:
+    fields = description["fields"]
+    kind = _LIMITS[description["type"]]
+    return kind(field_from(fields["field"]), fields["limit"], tolerance=fields["tolerance"])
 
 
 def _described(value: Any, depth: int = _DEEPEST) -> Any:

@@ -21,7 +21,7 @@ from ordinal.policies.base import Policy
 from ordinal.policies.classic import Fixed
 from ordinal.results.export import Columns
 from ordinal.stopping.base import StoppingRule
-from ordinal.studies.procedures import Procedure, run_procedure
+from ordinal.studies.procedures import Procedure, check_serves, run_procedure
 from ordinal.studies.repeat import repeat
 from ordinal.studies.scoring import Outcome, Performance, performance, signed_truth
 from ordinal.studies.study import Study
@@ -94,7 +94,8 @@ def compare(
         outputs miss it.
     means
         The true means. Populations and SciPy distributions know their own. With ``constraints``,
-        give a dict that has the metric and each limited field as keys.
+        give a dict that has the metric and each limited field as keys. For a statistic such as
+        `Quantile`, give its true values, and in a dict use the statistic as the key.
     budget
         The budget of every method that does not name its own. Outside procedures keep their own.
     delta
@@ -150,6 +151,7 @@ def _plan(method: Method, question: Question, budget: float | None) -> Settings 
     elif isinstance(method, Policy) or not callable(method):  # Settings refuses what is neither
         options["policy"] = method
     else:
+        check_serves(question)
         return method
     return Settings(**attrs.asdict(question, recurse=False), **options)
 

@@ -17,6 +17,17 @@ Draw: TypeAlias = Callable[[int, int], Floats]
 Procedure: TypeAlias = Callable[[Draw, int], Any]
 
 
+def check_serves(question: Question) -> None:
+    """The mean of one figure a replication is not the statistic, and is all a procedure takes."""
+    for measure in question.measures:
+        if not measure.estimator.incremental:
+            raise ValueError(
+                f"An outside procedure compares means, so it cannot judge the "
+                f"{measure.description}. Compare policies and stopping rules on it, or have the "
+                "samplers return one figure a replication."
+            )
+
+
 def run_procedure(procedure: Procedure, tape: Tape, question: Question) -> Outcome:
     answer = procedure(partial(_draw, tape, question), len(question.names))
     if not (isinstance(answer, tuple) and len(answer) == 2):

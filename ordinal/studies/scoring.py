@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from ordinal._types import Floats
+from ordinal.estimates.statistics import Statistic
 from ordinal.loop.question import Question
 
 
@@ -70,6 +71,8 @@ def signed_truth(samplers: Sequence[Any], means: Any, question: Question) -> Flo
 
 def _known_means(samplers: Sequence[Any], question: Question) -> list[float]:
     """A population has a ``mean``, and a SciPy distribution a ``mean()``."""
+    if isinstance(question.metric, Statistic):
+        raise ValueError(f"Give each design's true {question.objective} as means=.")
     if question.constraints or not all(hasattr(sampler, "mean") for sampler in samplers):
         raise ValueError("These samplers do not know their true means. Give them as means=.")
     return [each.mean() if callable(each.mean) else each.mean for each in samplers]

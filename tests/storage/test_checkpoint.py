@@ -213,7 +213,7 @@ def foreign_database(path):
         (flip_an_output, "damaged .a checksum"),
         (sql("DELETE FROM outputs WHERE start = 4"), "damaged .rows are missing"),
         (sql("DROP TABLE rounds"), "damaged"),
-        (sql("PRAGMA user_version = 3"), "newer format version 3.*Upgrade"),
+        (sql("PRAGMA user_version = 4"), "newer format version 4.*Upgrade"),
     ],
 )
 def test_a_bad_file_is_named_and_left_alone(path, spoil, message):
