@@ -3,6 +3,8 @@
 A caller who finds every agent busy waits on a holding line, and is lost if those are full too. A
 day costs its wages, the rent of the lines and the business that was lost. All plans meet the same
 callers, so the differences between them are known much better than their costs.
+
+The service level is a share of all calls on all days, so a busy day counts for more.
 """
 
 import simpy
@@ -16,7 +18,8 @@ WAGE, RENT, LOST_CALL = 160, 20, 6  # an agent's day, a line's day, a call
 
 def call_centre(env, rng, agents, lines):
     streams = ordinal.Streams(rng)
-    desks, waits, lost = simpy.Resource(env, agents), [], []
+    desks = simpy.Resource(env, agents)
+    waits, lost = [], []
 
     def call(arrived, minutes):
         with desks.request() as turn:
@@ -40,7 +43,7 @@ def call_centre(env, rng, agents, lines):
     def read():  # once the last caller has been served
         return {
             "cost": WAGE * agents + RENT * lines + LOST_CALL * len(lost),
-            "service_level": sum(wait <= PROMPT for wait in waits) / (len(waits) + len(lost)),
+            "prompt answers": [wait <= PROMPT for wait in waits] + [False] * len(lost),
         }
 
     env.process(callers())
@@ -48,13 +51,14 @@ def call_centre(env, rng, agents, lines):
 
 
 PLANS = ordinal.grid(call_centre, agents=[5, 6, 7], lines=[2, 4, 6])
+SERVICE_LEVEL = ordinal.Share("prompt answers")  # a lost call counts against it
 
 
 def choose(**options):
     return ordinal.select_best(
         PLANS,
         metric="cost",
-        constraints=[ordinal.AtLeast("service_level", 0.8, tolerance=0.02)],
+        constraints=[ordinal.AtLeast(SERVICE_LEVEL, 0.8, tolerance=0.02)],
         baseline={"agents": 7, "lines": 6},
         stop=ordinal.IndifferenceZone(delta=20),
         paired=True,
