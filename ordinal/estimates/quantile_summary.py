@@ -4,6 +4,7 @@ A summary is a row: the number of values, and then the values in order, padded w
 than `MOST_VALUES`, it keeps a stratified sample of that many. docs/method.md states the error.
 """
 
+import math
 import zlib
 
 import numpy as np
@@ -38,12 +39,12 @@ def _thinned(ordered: Floats) -> Floats:
 def summarize(values: Floats) -> Floats:
     """The summary of the values along the last axis."""
     count = values.shape[-1]
-    ordered = np.sort(values, axis=-1)
     if count > MOST_VALUES:
-        ordered = np.apply_along_axis(_thinned, -1, ordered)
-    summary = np.empty((*ordered.shape[:-1], 1 + ordered.shape[-1]))
+        values = np.apply_along_axis(_thinned, -1, np.sort(values))
+    summary = np.empty((*values.shape[:-1], 1 + values.shape[-1]))
     summary[..., 0] = count
-    summary[..., 1:] = ordered
+    summary[..., 1:] = values
+    summary[..., 1:].sort()
     return summary
 
 
@@ -69,15 +70,13 @@ def _weighted_counts(flags: Flags, weights: Floats | None) -> Floats:
     return np.asarray((flags * weights).sum(axis=1))
 
 
-def quantile_of_each(summaries: Floats, level: float) -> Floats:
-    """Each replication's own quantile, or 0 if it has no values."""
-    counts = summaries[:, 0]
-    ranks = level * counts * (1 - _RANK_ROUNDING)
-    columns = np.ceil(ranks).astype(np.intp)  # column 0 holds the count, which is then 0
-    thinned = counts > MOST_VALUES
-    if thinned.any():
-        columns[thinned] = (_edges(counts[thinned]) < ranks[thinned, None]).sum(axis=1)
-    return np.asarray(summaries[np.arange(len(summaries)), columns])
+def quantile_of_one(summary: Floats, level: float) -> float:
+    """A replication's own quantile, or 0 if it has no values."""
+    count = summary.item(0)
+    rank = level * count * (1 - _RANK_ROUNDING)
+    if count > MOST_VALUES:
+        return summary.item(int(_edges(np.array(count)).searchsorted(rank)))
+    return summary.item(math.ceil(rank))  # with no values, this is the count
 
 
 class PooledValues:
@@ -88,20 +87,23 @@ class PooledValues:
         self.total = float(self.counts.sum())
         self._values = summaries[:, 1:]
         self._weights = _weights(summaries)
-        kept = ~np.isnan(self._values)
-        flat = self._values[kept]
+        self._ranks: Floats | None = None  # of the ordered values, if they have weights
         if self._weights is None:
-            self._ordered = np.sort(flat)
-            self._ranks = np.arange(1.0, len(flat) + 1)
+            self._ordered = np.sort(self._values, axis=None)[: int(self.total)]  # NaN sorts last
         else:
-            order = flat.argsort()
-            self._ordered = flat[order]
+            kept = ~np.isnan(self._values)
+            order = self._values[kept].argsort()
+            self._ordered = self._values[kept][order]
             self._ranks = self._weights[kept][order].cumsum()
 
     def quantiles(self, levels: Floats) -> Floats:
         """For each level, the least value that at least this share of the values do not exceed."""
-        places = self._ranks.searchsorted(levels * self.total * (1 - _RANK_ROUNDING))
-        return np.asarray(self._ordered[np.minimum(places, len(self._ordered) - 1)])
+        ranks = levels * self.total * (1 - _RANK_ROUNDING)
+        if self._ranks is None:
+            places = np.ceil(ranks).astype(np.intp) - 1
+        else:
+            places = self._ranks.searchsorted(ranks)
+        return np.asarray(self._ordered.take(places, mode="clip"))
 
     def quantile(self, level: float) -> float:
         return float(self.quantiles(np.array(level)))
@@ -112,6 +114,12 @@ class PooledValues:
 
     def at_most(self, threshold: float) -> Floats:
         return _weighted_counts(self._values <= threshold, self._weights)
+
+    def reaching(self, value: float) -> tuple[int, int]:
+        """The replications that have a value at most ``value``, and those with one at least it."""
+        lowest = self._values[:, 0]
+        highest = np.fmax.reduce(self._values, axis=1)
+        return int(np.count_nonzero(lowest <= value)), int(np.count_nonzero(highest >= value))
 
     def is_tied(self, value: float) -> bool:
         """Whether ``value`` occurs more than once."""

@@ -147,8 +147,8 @@ class Quantile(Statistic):
     def summarize(self, *values: Floats) -> Floats:
         return quantile_summary.summarize(values[0])
 
-    def of_each(self, summaries: Floats) -> Floats:
-        return quantile_summary.quantile_of_each(summaries, self.level)
+    def of_one(self, summary: Floats) -> float:
+        return quantile_summary.quantile_of_one(summary, self.level)
 
     def undefined(self, summaries: Floats) -> str | None:
         return None if summaries[:, 0].any() else "none of them had any values"
@@ -169,12 +169,10 @@ class Quantile(Statistic):
     def least_sample(self, observations: Floats) -> LeastSample:
         """A sample that has seldom reached a tail puts the quantile too far from that tail."""
         pooled = PooledValues(observations)
-        quantile = pooled.quantile(self.level)
-        reaching_up = pooled.below(quantile) < pooled.counts
-        reaching_down = pooled.at_most(quantile) > 0
+        reaching_down, reaching_up = pooled.reaching(pooled.quantile(self.level))
         # All replications reach a tied value, so the values that the level leaves are a cap.
-        upper = min(int(reaching_up.sum()), round((1 - self.level) * pooled.total))
-        lower = min(int(reaching_down.sum()), round(self.level * pooled.total))
+        upper = min(reaching_up, round((1 - self.level) * pooled.total))
+        lower = min(reaching_down, round(self.level * pooled.total))
         held = len(observations)
         least = replications_for(LEAST_NOT_EMPTY, int(np.count_nonzero(pooled.counts)), held)
         return LeastSample(

@@ -88,8 +88,11 @@ class Statistic(abc.ABC):
         """
 
     @abc.abstractmethod
+    def of_one(self, summary: Floats) -> float:
+        """The statistic within one replication, or 0 if it has none. Only checks read this."""
+
     def of_each(self, summaries: Floats) -> Floats:
-        """The statistic within each replication, or 0 if it has none. Only checks read these."""
+        return np.array([self.of_one(summary) for summary in summaries], dtype=float)
 
     @abc.abstractmethod
     def undefined(self, summaries: Floats) -> str | None:
@@ -115,12 +118,11 @@ class _RatioOfTotals(Statistic):
 
     __slots__ = ()
 
-    def of_each(self, summaries: Floats) -> Floats:
-        numerators, denominators = summaries.T
-        zeros = np.zeros(len(summaries))
-        with np.errstate(over="ignore"):
-            ratios = np.divide(numerators, denominators, out=zeros, where=denominators != 0)
-        return np.asarray(ratios.clip(-_checks.LARGEST_OUTPUT, _checks.LARGEST_OUTPUT))
+    def of_one(self, summary: Floats) -> float:
+        numerator, denominator = summary.tolist()
+        if abs(numerator) >= _checks.LARGEST_OUTPUT * abs(denominator):
+            return 0.0
+        return float(numerator / denominator)
 
     def undefined(self, summaries: Floats) -> str | None:
         return None if summaries[:, 1].any() else "none of them had any values"
@@ -302,10 +304,10 @@ class Share(_RatioOfTotals):
 
     def summarize(self, *values: Floats) -> Floats:
         (own,) = values
-        if self.at_least is None and self.at_most is None:
-            within = own != 0
+        if self.at_least is None:
+            within = own != 0 if self.at_most is None else own <= self.at_most
         else:
-            low = -np.inf if self.at_least is None else self.at_least
-            high = np.inf if self.at_most is None else self.at_most
-            within = (own >= low) & (own <= high)
-        return _with_counts(within.sum(axis=-1), own)
+            within = own >= self.at_least
+            if self.at_most is not None:
+                within &= own <= self.at_most
+        return _with_counts(np.add.reduce(within, axis=-1), own)

@@ -147,6 +147,8 @@ def _one_number(value: Any, limited: str | None = None) -> float:
 
 
 def _fields_of_one(output: Any, metric: Metric) -> Mapping[Any, Any] | None:
+    if type(output) is dict:
+        return output
     takes_whole = callable(metric) or isinstance(metric, Summarizer)
     if is_pandas(output, "DataFrame"):
         if len(output) == 1:
@@ -177,7 +179,7 @@ def read_one(output: Any, metric: Metric, limited: LimitedFields) -> tuple[float
             extras[str(key)] = number
     if isinstance(metric, Summarizer):
         extras[metric.label] = summary = metric.of_one(output)
-        value = float(metric.statistic.of_each(summary[None])[0])
+        value = metric.statistic.of_one(summary)
     else:
         value = _one_number(_objective(output, fields, metric))
     for label, field in limited.items():
@@ -194,10 +196,17 @@ def columns_of(rows: Sequence[Fields]) -> dict[str, Floats]:
     for key in kept_fields(rows):
         cells = [row.get(key, np.nan) for row in rows]
         if any(type(cell) is np.ndarray for cell in cells):
-            columns[key] = stacked([np.array(cell, ndmin=2) for cell in cells])
+            columns[key] = _table_of(cells)
         else:
             columns[key] = np.array(cells)
     return columns
+
+
+def _table_of(summaries: Sequence[Any]) -> Floats:
+    try:
+        return np.array(summaries)
+    except ValueError:  # they differ in length
+        return stacked([np.array(summary, ndmin=2) for summary in summaries])
 
 
 def read_many(

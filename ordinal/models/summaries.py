@@ -31,7 +31,7 @@ class Summarizer(NamedTuple):
         """The summary of one replication."""
         values = [self._values(self._field(output, source)) for source in self.sources]
         for each in values:
-            if not np.abs(each).max(initial=0) <= LARGEST_OUTPUT:
+            if not np.maximum.reduce(np.abs(each), initial=0) <= LARGEST_OUTPUT:
                 raise not_finite(self.label)
         return self.statistic.summarize(*values)
 

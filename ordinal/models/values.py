@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import numbers
+import sys
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
@@ -32,6 +33,10 @@ def _seconds(durations: Any) -> Any:
 
 def number_in(value: Any) -> float | None:
     """A value as a float, a duration in seconds, or None if it is neither."""
+    if type(value) is float:  # the commonest cases first, as the checks below are slow
+        return value
+    if type(value) is list:
+        return None
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, datetime.timedelta):
@@ -49,15 +54,14 @@ def number_in(value: Any) -> float | None:
 
 
 def is_pandas(value: Any, kind: str) -> bool:
-    return any(
-        base.__name__ == kind and base.__module__.startswith("pandas")
-        for base in type(value).__mro__
-    )
+    """Whether this is a pandas object of that kind. It does not import pandas."""
+    pandas = sys.modules.get("pandas")
+    return isinstance(value, getattr(pandas, kind, ()))
 
 
 def fields_of(output: Any) -> Mapping[Any, Any] | None:
     """The named fields of an output, or None if it has none."""
-    if isinstance(output, Mapping):
+    if type(output) is dict or isinstance(output, Mapping):
         return output
     if dataclasses.is_dataclass(output):
         return {each.name: getattr(output, each.name, None) for each in dataclasses.fields(output)}
@@ -90,7 +94,7 @@ def numbers_in(values: Any) -> Floats | None:
     if array is None or array.dtype.kind not in "biuf":
         return None
     floats = np.array(array, dtype=float)
-    if np.ma.isMA(values):
+    if isinstance(values, np.ndarray) and np.ma.isMA(values):
         floats[np.ma.getmaskarray(values)] = np.nan
     return floats
 
