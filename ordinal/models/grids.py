@@ -1,9 +1,9 @@
-"""Every combination of a model's settings as designs."""
+"""Every combination of a model's parameter values as designs."""
 
 import inspect
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from functools import partial
 from typing import Any
 
@@ -46,66 +46,95 @@ def grid(model: Callable[..., Any], /, **values: Any) -> dict[Any, Any]:
     >>> best, best["stock"]
     ('stock=50', 50)
     """
-    varied = {key: _listed(key, each) for key, each in values.items() if _is_list(each)}
+    varied = {key: listed_values(key, each) for key, each in values.items() if is_varied(each)}
     if not varied:
         raise ValueError(f"Give grid a list of values to try, such as agents=[8, 9], not {values}.")
-    if (size := math.prod(map(len, varied.values()))) > 1:
+    size = math.prod(len(each) for each in varied.values())
+    if size > 1:
         _checks.design_count(size)
-    keys, bind = tuple(varied), _binder(model, values)
-    texts = map(", ".join, itertools.product(*(_texts(key, each) for key, each in varied.items())))
-    combined = zip(texts, itertools.product(*varied.values()), strict=True)
-    names = [GridName(text, keys, each) for text, each in combined]
-    plans = {name: bind(**values | dict(name.items())) for name in names}
-    if len(plans) < size:
-        checked_names(names)
-    adapt({names[0]: plans[names[0]]}, alone=True)
-    return plans
+    make_sampler = sampler_factory(model, values, "grid")
+    names = _names(varied)
+    samplers = {name: make_sampler(**values | dict(name.items())) for name in names}
+    if len(samplers) < size:
+        checked_names(names)  # says which name is used twice
+    first = names[0]
+    adapt({first: samplers[first]}, alone=True)  # refuses a model that cannot be called
+    return samplers
 
 
-def _is_list(value: Any) -> bool:
+def _names(varied: Mapping[str, Sequence[Any]]) -> list[GridName]:
+    keys = tuple(varied)
+    texts = itertools.product(*(value_texts(key, each) for key, each in varied.items()))
+    combinations = itertools.product(*varied.values())
+    return [
+        GridName(", ".join(parts), keys, combination)
+        for parts, combination in zip(texts, combinations, strict=True)
+    ]
+
+
+def is_varied(value: Any) -> bool:
+    """Whether this is several values to try, and not one that all designs share."""
     return np.iterable(value) and not isinstance(value, str | bytes | Mapping)
 
 
-def _listed(key: str, given: Iterable[Any]) -> list[Any]:
-    given = sorted(given) if isinstance(given, Set) else given  # the order decides the streams
+def listed_values(key: str, given: Iterable[Any]) -> list[Any]:
+    """A parameter's values, with NumPy's numbers as Python's."""
+    if isinstance(given, Set):
+        given = sorted(given)  # the order decides the streams
     values = list(itertools.islice(given, _checks.MOST_DESIGNS + 1))
     if not values:
         raise ValueError(f"{key}={given!r} has no values. Give at least one.")
     return [each.item() if isinstance(each, np.generic) else each for each in values]
 
 
-def _texts(key: str, values: list[Any]) -> list[str]:
-    """An object with no text of its own, such as a lambda, is told apart by its position."""
-    texts = [as_text(getattr(value, "__name__", value)) for value in values]
-    return [
-        f"{key}={type(value).__name__} #{place}"
-        if " at 0x" in text or text == "<lambda>"
-        else f"{key}={text}"
-        for place, (value, text) in enumerate(zip(values, texts, strict=True))
-    ]
+def value_texts(key: str, values: Sequence[Any]) -> list[str]:
+    """Each value's part of a design's name, such as ``agents=9``.
+
+    An object with no text of its own, such as a lambda, is told apart by its position.
+    """
+    texts = []
+    for position, value in enumerate(values):
+        text = as_text(getattr(value, "__name__", value))
+        if " at 0x" in text or text == "<lambda>":
+            text = f"{type(value).__name__} #{position}"
+        texts.append(f"{key}={text}")
+    return texts
 
 
-def _binder(model: Any, values: Mapping[str, Any]) -> Callable[..., Any]:
-    """A function of the values that gives one design's sampler."""
+def sampler_factory(model: Any, values: Mapping[str, Any], caller: str) -> Callable[..., Any]:
+    """A function that takes one design's values by keyword, and gives its sampler.
+
+    ``caller`` is the public function that errors name.
+    """
     if isinstance(model, SimPyModel | Sampler):
         return model.with_values
     if not callable(model):
-        raise TypeError(f"grid needs the model first, as a function of its values, not {model!r}.")
+        raise TypeError(
+            f"{caller} needs the model first, as a function of its values, not {model!r}."
+        )
     if isinstance(model, type):
         return model
     try:
         signature = inspect.signature(model)
     except ValueError:  # some functions written in C have none
-        return partial(partial, model)
-    left = [name for name in signature.parameters if name not in values]
-    if left[:1] in (["env"], ["environment"]):
+        return partial(_bound, model)
+    unbound = [name for name in signature.parameters if name not in values]
+    if unbound and unbound[0] in ("env", "environment"):
         return partial(SimPyModel, model)
     try:
         signature.bind_partial(**values)
     except TypeError as error:
         raise TypeError(
-            f"grid cannot pass its values to a model of {signature}: {error}."
+            f"{caller} cannot pass its values to a model of {signature}: {error}."
         ) from None
-    if "rng" not in left and set(left) & set(SEED_NAMES):
-        return lambda **given: seeded(partial(model, **given))
-    return partial(partial, model)
+    if "rng" not in unbound and any(name in SEED_NAMES for name in unbound):
+        return partial(_bound_and_seeded, model)
+    return partial(_bound, model)
+
+
+def _bound(model: Callable[..., Any], /, **values: Any) -> Callable[..., Any]:
+    return partial(model, **values)
+
+
+def _bound_and_seeded(model: Callable[..., Any], /, **values: Any) -> Callable[..., Any]:
+    return seeded(partial(model, **values))
