@@ -1,0 +1,101 @@
+"""What a search tried, before its finalists were compared."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ordinal._types import Flags, Floats, Ints
+from ordinal.loop.names import GridName
+from ordinal.results.export import Exportable, Table, with_designs
+from ordinal.results.trajectory import read_only
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Search(Exportable):
+    """Every design that `search` tried, as a table. Arrays follow ``names``.
+
+    The figures are from the search's own replications, of which most designs had one. The best of
+    them are lucky, so quote the finalists' figures, which are in the `Result`.
+
+    Attributes
+    ----------
+    names
+        The designs, in the order in which they were first tried.
+    counts, failures
+        Each design's successful and skipped replications. ``total`` adds up the first.
+    means, limited
+        Its objective, and a dict of the same for each limited field.
+    finalists
+        Whether it is a finalist.
+    leader
+        The design that the search's own model expects to be best, if it has made one.
+    size, size_is_exact
+        How many designs the space has, or None if a parameter is continuous. With ``where``, that
+        of a large space is estimated from a sample.
+    whole
+        Whether the space was small enough to be run whole.
+    improving
+        Whether the search was still finding clearly better designs when it ended. It is None if
+        it has not ended.
+    edges
+        By ordered parameter, two values. A value that is not between them is on its range's edge.
+    failure
+        The message of a skipped replication, if there was one.
+    progress
+        A row for each round: the replications so far, the number of the descent, and the objective
+        that the surrogate expected of its best design.
+    profiles
+        By parameter: some values, the change in the objective that the surrogate expects when the
+        best design is given each, and the standard errors of those changes.
+    """
+
+    names: tuple[GridName, ...]
+    counts: Ints = attrs.field(converter=read_only)
+    failures: Ints = attrs.field(converter=read_only)
+    means: Floats = attrs.field(converter=read_only)
+    limited: dict[str, Floats]
+    finalists: Flags = attrs.field(converter=read_only)
+    leader: GridName | None
+    size: int | None
+    size_is_exact: bool
+    whole: bool
+    improving: bool | None
+    edges: dict[str, tuple[float, float]]
+    failure: str | None
+    progress: Floats = attrs.field(converter=read_only)
+    profiles: dict[str, tuple[list[float | str], Floats, Floats]]
+
+    @property
+    def total(self) -> int:
+        """The successful replications of the search, without those of the finalists."""
+        return int(self.counts.sum())
+
+    def on_edge(self, name: GridName) -> list[str]:
+        """The parameters in which a design lies at an end of their range."""
+        return [key for key, (low, high) in self.edges.items() if not low < name[key] < high]
+
+    def document(self) -> dict[str, Any]:
+        """Its part of a result's JSON."""
+        return {
+            "total": self.total,
+            "size": self.size,
+            "size_is_exact": self.size_is_exact,
+            "whole": self.whole,
+            "improving": self.improving,
+            "designs": self._document(),
+        }
+
+    def __repr__(self) -> str:
+        return f"Search(designs={len(self.names)}, total={self.total})"
+
+    def _table(self) -> Table:
+        table: Table = {
+            "design": np.arange(len(self.names)),
+            "replications": self.counts,
+            "failures": self.failures,
+            "mean": self.means,
+            **{f"mean_{label}": means for label, means in self.limited.items()},
+            "finalist": self.finalists,
+        }
+        return with_designs(self.names, table)
