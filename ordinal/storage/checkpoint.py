@@ -17,7 +17,7 @@ from ordinal.models.outputs import Metric
 from ordinal.results.export import File
 from ordinal.results.result import Result
 from ordinal.storage import metric_check, resuming, state
-from ordinal.storage.file_format import CheckpointFile, Stored
+from ordinal.storage.file_format import SEARCH, CheckpointFile, Stored
 from ordinal.storage.writer import Writer
 
 _STOPS_AMID_A_ROUND = ("interrupted", "error", "time_limit")
@@ -52,6 +52,14 @@ def start_or_continue(
 ) -> Rounds:
     """The stored run, or a new one. Nothing is written until its `Rounds.resume`."""
     stored = writer.read()
+    if stored is not None and SEARCH in stored.state:
+        if driver != "search":
+            raise CheckpointError(
+                f"{writer.path} holds a search. Repeat that call of ordinal.search, or give "
+                "another path."
+            )
+        if not stored.has_designs:
+            stored = None
     seed = stored.state["identity"]["seed"] if stored and rng is None else checked_seed(rng)
     identity = state.identity_of(settings, seed, driver)
     options = state.settings_of(settings, identity["names"])

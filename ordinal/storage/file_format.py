@@ -19,6 +19,8 @@ from ordinal.storage.encoding import decode_batch, decode_row, encode_batch, enc
 
 APPLICATION_ID = 0x4F52444C  # "ORDL"
 VERSION = 3
+SEARCH = "search"  # the key of the state that a search's file has
+TRIAL = -1  # the design under which a search's own replications are stored
 _WAIT_FOR_READERS = 60.0  # seconds
 _REQUIRED_STATE = {"identity", "targets", "standing", "rounds"}
 _FORMAT_2_STATE = {*_REQUIRED_STATE, "settings", "metric"}
@@ -41,6 +43,12 @@ class Stored(NamedTuple):
     state: dict[str, Any]
     batches: list[Batch]
     rows: list[Row]
+    trials: list[Batch]
+
+    @property
+    def has_designs(self) -> bool:
+        """Only a search that has yet to find its finalists has none."""
+        return "identity" in self.state
 
 
 def _checksum(cells: Sequence[Any]) -> int:
@@ -93,18 +101,22 @@ class CheckpointFile:
             version = self._checked_version()
             finding = self._one("PRAGMA quick_check(1)")
             if finding != "ok":
-                raise self._damaged(finding)
+                raise damaged(self._path, finding)
             state = self._records("SELECT * FROM state")
             outputs = self._records("SELECT * FROM outputs ORDER BY design, start")
             rounds = self._records("SELECT * FROM rounds ORDER BY number")
+        batches = [decode_batch(*cells) for cells in outputs]
         stored = Stored(
             {key: json.loads(value) for key, value in state},
-            [decode_batch(*cells) for cells in outputs],
+            [batch for batch in batches if batch.design != TRIAL],
             [decode_row(data) for _, data in rounds],
+            [batch for batch in batches if batch.design == TRIAL],
         )
+        if SEARCH in stored.state and not (stored.has_designs or stored.batches or stored.rows):
+            return stored
         required = _REQUIRED_STATE if version == 1 else {*_REQUIRED_STATE, "settings"}
         if not required.issubset(stored.state) or not _complete(stored):
-            raise self._damaged("rows are missing")
+            raise damaged(self._path, "rows are missing")
         return stored
 
     def write(
@@ -143,7 +155,7 @@ class CheckpointFile:
         records: list[Sequence[Any]] = []
         for *cells, checksum in self._db.execute(query).fetchall():
             if _checksum(cells) != checksum:
-                raise self._damaged("a checksum does not match")
+                raise damaged(self._path, "a checksum does not match")
             records.append(cells)
         return records
 
@@ -177,7 +189,7 @@ class CheckpointFile:
             if code == sqlite3.SQLITE_NOTADB:
                 raise self._foreign() from error
             if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
-                raise self._damaged(str(error)) from error
+                raise damaged(self._path, str(error)) from error
             cure = _CURES.get(code, "Check that the path is a file that you may write to")
             raise CheckpointError(
                 f"The checkpoint {self._path} cannot be used: {error}. What it holds is safe. "
@@ -189,11 +201,12 @@ class CheckpointFile:
             f"{self._path} is not an ordinal checkpoint, and was left as it is. Give another path."
         )
 
-    def _damaged(self, finding: str) -> CheckpointError:
-        return CheckpointError(
-            f"The checkpoint {self._path} is damaged ({finding}), and was left as it is. Restore "
-            "a copy of it, or give another path to start afresh."
-        )
+
+def damaged(path: Path, finding: str) -> CheckpointError:
+    return CheckpointError(
+        f"The checkpoint {path} is damaged ({finding}), and was left as it is. Restore a copy of "
+        "it, or give another path to start afresh."
+    )
 
 
 def _complete(stored: Stored) -> bool:

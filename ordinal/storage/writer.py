@@ -102,6 +102,11 @@ class Writer:
             self._write(state, {number: rows[number] for number in changed})
             self._rows_written = len(rows)
 
+    def write_state(self, state: dict[str, Any]) -> None:
+        """Write it at once, with all that is pending."""
+        with self._mutex:
+            self._write(state, {})
+
     def flush(self) -> None:
         with self._mutex:
             if self._pending_batches:
