@@ -130,8 +130,9 @@ def test_a_limit_on_a_quantile_is_judged_as_the_share_is():
 def test_a_tied_quantile_is_as_uncertain_as_the_share_at_the_next_value():
     """Of 400 runs, 93% are at most 30: that is 2.35 standard errors over the level."""
     runs = np.random.default_rng(0).permutation(np.repeat([29.0, 30, 31], [200, 172, 28]))
-    pseudo_values = told([runs, runs[::-1] + 5], metric=Quantile(None, 0.9)).samples[0]
-    assert pseudo_values.mean() == pytest.approx(30)
+    result = told([runs, runs[::-1] + 5], metric=Quantile(None, 0.9))
+    pseudo_values = result.samples[0]
+    assert result.means.tolist() == [30, 35]
     assert 1 / stats.sem(pseudo_values) <= 0.03 / stats.sem(runs <= 30) * (1 + 1e-9)
 
 
@@ -292,6 +293,7 @@ def test_a_value_that_is_no_number_is_an_error(waits, vectorized):
     ("call", "message"),
     [
         (lambda: Quantile("waits", 90), "such as 0.9 for percentile 90, not 90"),
+        (lambda: AtMost(Quantile, 1, tolerance=1), "field is the class Quantile. Call it"),
         (lambda: Share("waits", at_least=3, at_most=2), "No value is both"),
         (lambda: Average(["a", "b"]), "field must be one key or a function"),
         (lambda: Ratio(Average("waits"), "cost"), "numerator must be one key"),

@@ -12,19 +12,16 @@ from ordinal.results.result import Result
 def thinly_supported(result: Result, ledger: Ledger) -> Iterator[Diagnostic]:
     """Of the first choice. `IndifferenceZone` waits for these replications, but a budget cannot."""
     design = int(result.ranking[0])
+    count = int(result.counts[design])
     for measure in question_of(result).measures:
         if measure.estimator.incremental:
             continue
-        observations = measure.observations(ledger.whole(design))
-        if not len(observations) or measure.estimator.undefined(observations):
-            continue
-        low, high = measure.estimator.least_sample(observations)
-        least = low if measure.sign > 0 else high
-        if least > len(observations):
+        least = measure.signed_estimate(ledger.whole(design)).least_to_show_low
+        if least > count:
             yield Diagnostic(
                 "few_in_tail",
                 f"Too few replications of {called(result.names[design])} bear on its "
                 f"{measure.description}, so that may be worse than its interval says. It takes "
-                f"about {least:,} or more, and has {len(observations):,}.",
+                f"about {least:,} or more, and has {count:,}.",
             )
             return

@@ -8,15 +8,22 @@ from collections.abc import Mapping
 from typing import ClassVar, NamedTuple, Protocol
 
 import attrs
+import numpy as np
 
 from ordinal._types import Floats
 
 
-class LeastSample(NamedTuple):
-    """The replications that an estimate needs, before it can be trusted to be low or high."""
+class Estimate(NamedTuple):
+    """One design's estimate. The least samples come on top of a stopping rule's own."""
 
-    to_show_low: int
-    to_show_high: int
+    value: float
+    pseudo_values: Floats
+    least_to_show_low: int = 0  # the replications needed, before it can be trusted to be this low
+    least_to_show_high: int = 0
+
+    @staticmethod
+    def undefined(replications: int) -> "Estimate":
+        return Estimate(np.nan, np.full(replications, np.nan))
 
 
 class Estimator(Protocol):
@@ -48,8 +55,7 @@ class Estimator(Protocol):
         The replications may be of different designs, as when a response surface is fitted.
         """
 
-    def least_sample(self, observations: Floats) -> LeastSample:
-        """What it needs beyond a stopping rule's own least sample."""
+    def estimate(self, observations: Floats) -> Estimate: ...
 
 
 @attrs.frozen
@@ -71,5 +77,7 @@ class Mean:
     def linearized(self, observations: Floats, at: Floats) -> Floats:
         return observations
 
-    def least_sample(self, observations: Floats) -> LeastSample:
-        return LeastSample(0, 0)
+    def estimate(self, observations: Floats) -> Estimate:
+        if not len(observations):
+            return Estimate.undefined(0)
+        return Estimate(float(observations.mean()), observations)

@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 import attrs
 
 from ordinal import _checks
-from ordinal.estimates.statistics import Share
+from ordinal.estimates.statistics import Share, refuse_uncalled
 
 
 def _field(name: str, value: Any) -> Any:
+    refuse_uncalled(name, value)
     if value is None or not (callable(value) or isinstance(value, Hashable)):
         raise TypeError(f"{name} must be one key or a function of the output, not {value!r}.")
     return value

@@ -10,7 +10,7 @@ import scipy
 from ordinal import _checks
 from ordinal._types import Floats
 from ordinal.estimates import quantile_summary
-from ordinal.estimates.estimators import Estimator, LeastSample
+from ordinal.estimates.estimators import Estimate, Estimator
 from ordinal.estimates.quantile_summary import PooledValues
 from ordinal.estimates.statistics import (
     LEAST_NOT_EMPTY,
@@ -49,11 +49,6 @@ class _Expansion(NamedTuple):
     sparsity: float  # 1 / density, the slope of the quantile function
     share: _Share
 
-    @property
-    def deviations(self) -> Floats:
-        """The pseudo-values less the quantile."""
-        return self.sparsity * self.share.residuals
-
 
 def _expand(pooled: PooledValues, level: float) -> _Expansion:
     """The slope is that of the longer half of Woodruff's interval."""
@@ -73,6 +68,23 @@ def _expand(pooled: PooledValues, level: float) -> _Expansion:
         edges = level - under.value, up_to.value - level
         slope = max(slope, _slope_past_tie(pooled, level, quantile, share.error, edges))
     return _Expansion(quantile, float(slope), share)
+
+
+def _estimate(pooled: PooledValues, level: float) -> Estimate:
+    """A sample that has seldom reached a tail puts the quantile too far from that tail."""
+    quantile, sparsity, share = _expand(pooled, level)
+    reaching_down, reaching_up = pooled.reaching(quantile)
+    # All replications may reach a tied value, so the values that the level leaves are a cap.
+    in_upper_tail = min(reaching_up, round((1 - level) * pooled.total))
+    in_lower_tail = min(reaching_down, round(level * pooled.total))
+    held = len(pooled.counts)
+    least = replications_for(LEAST_NOT_EMPTY, int(np.count_nonzero(pooled.counts)), held)
+    return Estimate(
+        quantile,
+        quantile + sparsity * share.residuals,
+        least_to_show_low=max(least, replications_for(_LEAST_IN_TAIL, in_upper_tail, held)),
+        least_to_show_high=max(least, replications_for(_LEAST_IN_TAIL, in_lower_tail, held)),
+    )
 
 
 def _excess(observations: Floats, threshold: float, level: float, at: PooledValues) -> Floats:
@@ -153,11 +165,10 @@ class Quantile(Statistic):
     def undefined(self, summaries: Floats) -> str | None:
         return None if summaries[:, 0].any() else "none of them had any values"
 
-    def pseudo_values(self, observations: Floats) -> Floats:
+    def estimate(self, observations: Floats) -> Estimate:
         if not len(observations) or self.undefined(observations):
-            return np.full(len(observations), np.nan)
-        expansion = _expand(PooledValues(observations), self.level)
-        return expansion.quantile + expansion.deviations
+            return Estimate.undefined(len(observations))
+        return _estimate(PooledValues(observations), self.level)
 
     def linearized(self, observations: Floats, at: Floats) -> Floats:
         if not len(at) or self.undefined(at):
@@ -165,20 +176,6 @@ class Quantile(Statistic):
         pooled = PooledValues(at)
         quantile, sparsity, _ = _expand(pooled, self.level)
         return quantile + sparsity * _excess(observations, quantile, self.level, pooled)
-
-    def least_sample(self, observations: Floats) -> LeastSample:
-        """A sample that has seldom reached a tail puts the quantile too far from that tail."""
-        pooled = PooledValues(observations)
-        reaching_down, reaching_up = pooled.reaching(pooled.quantile(self.level))
-        # All replications reach a tied value, so the values that the level leaves are a cap.
-        upper = min(reaching_up, round((1 - self.level) * pooled.total))
-        lower = min(reaching_down, round(self.level * pooled.total))
-        held = len(observations)
-        least = replications_for(LEAST_NOT_EMPTY, int(np.count_nonzero(pooled.counts)), held)
-        return LeastSample(
-            to_show_low=max(least, replications_for(_LEAST_IN_TAIL, upper, held)),
-            to_show_high=max(least, replications_for(_LEAST_IN_TAIL, lower, held)),
-        )
 
 
 @attrs.frozen
@@ -203,29 +200,30 @@ class LimitedQuantile:
     def undefined(self, observations: Floats) -> str | None:
         return self.quantile.undefined(observations)
 
-    def least_sample(self, observations: Floats) -> LeastSample:
-        return self.quantile.least_sample(observations)
-
     def pseudo_values(self, observations: Floats) -> Floats:
+        return self.estimate(observations).pseudo_values
+
+    def estimate(self, observations: Floats) -> Estimate:
         if not len(observations) or self.undefined(observations):
-            return np.full(len(observations), np.nan)
+            return Estimate.undefined(len(observations))
         pooled = PooledValues(observations)
         level = self.quantile.level
-        expansion = _expand(pooled, level)
-        quantile = expansion.quantile
+        own = _estimate(pooled, level)
+        quantile = own.value
 
         # A choice must be shown within the tolerance, and a design that is out beyond the limit.
         within = (quantile - self.limit) / self.tolerance <= 0.5
         threshold = self.limit + self.tolerance if within else self.limit
         counted = pooled.below(threshold) if quantile < threshold else pooled.at_most(threshold)
         share = _Share.of(counted, pooled)
-        own = expansion.deviations
         if not share.error:
-            return quantile + own
+            return own
         margin = max(abs(share.value - level), _LEAST_Z * share.error)
-        at_threshold = abs(threshold - quantile) / margin * share.residuals
+        deviations = abs(threshold - quantile) / margin * share.residuals
         # The larger spread serves both the test and the interval that is shown.
-        return quantile + (at_threshold if at_threshold.std() > own.std() else own)
+        if deviations.std() <= own.pseudo_values.std():
+            return own
+        return own._replace(pseudo_values=quantile + deviations)
 
     def linearized(self, observations: Floats, at: Floats) -> Floats:
         """About the limit, so that their mean is within it just if the quantile is."""

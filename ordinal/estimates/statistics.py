@@ -5,6 +5,7 @@ however many customers it had.
 """
 
 import abc
+import reprlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -14,7 +15,7 @@ from attrs.validators import optional
 
 from ordinal import _checks
 from ordinal._types import Floats
-from ordinal.estimates.estimators import Estimator, LeastSample
+from ordinal.estimates.estimators import Estimate, Estimator
 
 Source: TypeAlias = Hashable | Callable[..., Any]  # a key, a function, or None for the whole output
 
@@ -36,8 +37,18 @@ def name_of(source: Source) -> str | None:
 
 def checked_source(name: str, value: Any) -> Source:
     if isinstance(value, Statistic) or not (callable(value) or isinstance(value, Hashable)):
-        raise TypeError(f"{name} must be one key or a function of the output, not {value!r}.")
+        shown = reprlib.repr(value)
+        raise TypeError(f"{name} must be one key or a function of the output, not {shown}.")
     return value  # type: ignore[no-any-return]
+
+
+def refuse_uncalled(name: str, value: Any) -> None:
+    """A statistic's class would pass for a function of the output."""
+    if isinstance(value, type) and issubclass(value, Statistic):
+        raise TypeError(
+            f"{name} is the class {value.__name__}. Call it with its fields, as in "
+            'ordinal.Quantile("waits", 0.9) or ordinal.Ratio("cost", "shipped").'
+        )
 
 
 class Statistic(abc.ABC):
@@ -98,14 +109,14 @@ class Statistic(abc.ABC):
     def undefined(self, summaries: Floats) -> str | None:
         """Why these replications give no estimate, if so. The pseudo-values are then NaN."""
 
-    @abc.abstractmethod
-    def pseudo_values(self, observations: Floats) -> Floats: ...
+    def pseudo_values(self, observations: Floats) -> Floats:
+        return self.estimate(observations).pseudo_values
 
     @abc.abstractmethod
     def linearized(self, observations: Floats, at: Floats) -> Floats: ...
 
     @abc.abstractmethod
-    def least_sample(self, observations: Floats) -> LeastSample: ...
+    def estimate(self, observations: Floats) -> Estimate: ...
 
 
 def replications_for(wanted: int, seen: int, held: int) -> int:
@@ -127,25 +138,14 @@ class _RatioOfTotals(Statistic):
     def undefined(self, summaries: Floats) -> str | None:
         return None if summaries[:, 1].any() else "none of them had any values"
 
-    def pseudo_values(self, observations: Floats) -> Floats:
-        """The ratio estimator's jackknife pseudo-values, centred on the ratio itself.
-
-        In large samples they are the delta method's, R + (A − R B) / mean(B). Leaving one out also
-        allows for a busy replication's pull on R, which matters in small ones.
-        """
+    def estimate(self, observations: Floats) -> Estimate:
         size = len(observations)
         if not size or self.undefined(observations):
-            return np.full(size, np.nan)
+            return Estimate.undefined(size)
         numerators, denominators = observations.T
-        if (denominators == denominators[0]).all():  # a plain mean, in which 0 and 1 stay exact
-            return np.asarray(numerators / denominators[0])
-        total = denominators.sum()
-        ratio = numerators.sum() / total
-        residuals = numerators - ratio * denominators
-        residuals[np.abs(residuals) <= _ROUNDING * np.abs(numerators)] = 0
-        leverages = np.minimum(denominators / total, _MOST_LEVERAGE)
-        deviations = (size - 1) * residuals / (total * (1 - leverages))
-        return np.asarray(ratio + (deviations - deviations.mean()))
+        ratio = float(numerators.sum() / denominators.sum())
+        least = replications_for(LEAST_NOT_EMPTY, int(np.count_nonzero(denominators)), size)
+        return Estimate(ratio, _jackknife(numerators, denominators, ratio), least, least)
 
     def linearized(self, observations: Floats, at: Floats) -> Floats:
         if not len(at) or self.undefined(at):
@@ -154,10 +154,21 @@ class _RatioOfTotals(Statistic):
         ratio = numerator / denominator
         return np.asarray(ratio + (observations[:, 0] - ratio * observations[:, 1]) / denominator)
 
-    def least_sample(self, observations: Floats) -> LeastSample:
-        not_empty = np.count_nonzero(observations[:, 1])
-        least = replications_for(LEAST_NOT_EMPTY, int(not_empty), len(observations))
-        return LeastSample(least, least)
+
+def _jackknife(numerators: Floats, denominators: Floats, ratio: float) -> Floats:
+    """The ratio estimator's jackknife pseudo-values, centred on the ratio itself.
+
+    In large samples they are the delta method's, R + (A − R B) / mean(B). Leaving one out also
+    allows for a busy replication's pull on R, which matters in small ones.
+    """
+    if (denominators == denominators[0]).all():  # a plain mean, in which 0 and 1 stay exact
+        return np.asarray(numerators / denominators[0])
+    total = denominators.sum()
+    residuals = numerators - ratio * denominators
+    residuals[np.abs(residuals) <= _ROUNDING * np.abs(numerators)] = 0
+    leverages = np.minimum(denominators / total, _MOST_LEVERAGE)
+    deviations = (len(residuals) - 1) * residuals / (total * (1 - leverages))
+    return np.asarray(ratio + (deviations - deviations.mean()))
 
 
 def _with_counts(totals: Floats, values: Floats) -> Floats:

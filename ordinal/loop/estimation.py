@@ -60,15 +60,15 @@ class Estimation:
     def _estimate_afresh(self, summary: Summary, measure: Measure, fresh: Iterable[Batch]) -> None:
         """New replications change a statistic's earlier pseudo-values too."""
         summary.may_be_exact = False  # a quantile within a tie only looks so
-        values = {}
+        estimates = {}
         for batch in fresh:
             so_far = self._outputs_of(batch.design).part(0, batch.stop)
-            values[batch.design] = measure.signed(so_far)
-            if not np.isnan(values[batch.design]).all():
-                low, high = measure.estimator.least_sample(measure.observations(so_far))
-                summary.least[:, batch.design] = (low, high) if measure.sign > 0 else (high, low)
-        summary.forget(list(values))
-        summary.absorb(values)
+            estimates[batch.design] = measure.signed_estimate(so_far)
+        summary.forget(list(estimates))
+        summary.absorb({design: each.pseudo_values for design, each in estimates.items()})
+        for design, estimate in estimates.items():
+            summary.means[design] = estimate.value  # free of rounding, so that ties are exact
+            summary.least[:, design] = estimate.least_to_show_low, estimate.least_to_show_high
 
     def why_undefined(self, design: int) -> str | None:
         """Which statistic of a design cannot be estimated, and why, if there is one."""

@@ -59,6 +59,14 @@ class Batch:
     def successes(self, column: Floats) -> Floats:
         return column[~np.isnan(self.values)] if self.errors else column
 
+    def with_failures(self, successes: Floats) -> Floats:
+        """One number for each success, with NaN put in for each failure."""
+        if not self.errors:
+            return successes
+        column = np.full(len(self.values), np.nan)
+        column[~np.isnan(self.values)] = successes
+        return column
+
 
 def kept_fields(groups: Sequence[Collection[str]]) -> list[str]:
     """The fields to keep of outputs that have these keys, in order of appearance.

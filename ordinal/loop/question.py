@@ -10,7 +10,7 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._types import Floats, Name
-from ordinal.estimates.estimators import Estimator, Mean
+from ordinal.estimates.estimators import Estimate, Estimator, Mean
 from ordinal.estimates.goals import Goal
 from ordinal.estimates.limits import Limit
 from ordinal.estimates.statistics import Statistic, name_of
@@ -41,12 +41,15 @@ class Measure(NamedTuple):
 
     def pseudo_values(self, batch: Batch) -> Floats:
         """One for each replication, in the user's sign. A failed replication has NaN."""
-        values = self.estimator.pseudo_values(self.observations(batch))
-        if not batch.errors:
-            return values
-        placed = np.full(len(batch.values), np.nan)
-        placed[~np.isnan(batch.values)] = values
-        return placed
+        return batch.with_failures(self.estimator.pseudo_values(self.observations(batch)))
+
+    def signed_estimate(self, batch: Batch) -> Estimate:
+        """The estimate of the measure times its sign, with NaN among the pseudo-values as above."""
+        value, pseudo_values, low, high = self.estimator.estimate(self.observations(batch))
+        pseudo_values = batch.with_failures(pseudo_values)
+        if self.sign > 0:
+            return Estimate(value, pseudo_values, low, high)
+        return Estimate(-value, -pseudo_values, high, low)
 
     def signed(self, batch: Batch) -> Floats:
         """The pseudo-values, signed so that smaller is better."""

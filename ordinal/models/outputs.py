@@ -10,7 +10,7 @@ import numpy as np
 
 from ordinal._checks import LARGEST_OUTPUT
 from ordinal._types import Floats, Name
-from ordinal.estimates.statistics import Statistic
+from ordinal.estimates.statistics import Statistic, refuse_uncalled
 from ordinal.loop.ledger import kept_fields, stacked
 from ordinal.loop.question import OBJECTIVE
 from ordinal.models.summaries import Summarizer, not_finite
@@ -37,6 +37,7 @@ _USE_A_STATISTIC = (
 
 
 def checked_metric(metric: Metric) -> Metric:
+    refuse_uncalled("metric", metric)
     if not callable(metric) and not isinstance(metric, Hashable):
         raise TypeError(f"metric must be one key or a function of the output, not {metric!r}.")
     return metric
