@@ -44,8 +44,9 @@ class Interrupted(KeyboardInterrupt):
     last_result: "ClassVar[Result | None]" = None
 
     def __init__(self, result: "Result") -> None:
+        total = result.total + (result.search.total if result.search else 0)
         super().__init__(
-            f"Stopped after {result.total:,} replications, which are in .result. At a prompt or in "
+            f"Stopped after {total:,} replications, which are in .result. At a prompt or in "
             "a notebook, get them with: result = ordinal.Interrupted.last_result"
         )
         self.result = Interrupted.last_result = result

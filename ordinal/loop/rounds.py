@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import attrs
 import numpy as np
@@ -22,6 +22,9 @@ from ordinal.loop.settings import Settings
 from ordinal.loop.status import RunStatus
 from ordinal.stopping.base import Assessment
 from ordinal.stopping.rules import Promise
+
+if TYPE_CHECKING:
+    from ordinal.results.search import Search
 
 _LOG = logging.getLogger("ordinal")
 _MOST_WHILE_UNDEFINED = 100  # replications, in which customers on one day in 20 would show
@@ -61,6 +64,7 @@ class Rounds:
         self.diagnostics: dict[str, Diagnostic] = {}
         self.inherited = 0  # the designs that a checkpoint had
         self.journal: Journal | None = None
+        self.search: Search | None = None  # what the designs are the finalists of, for the result
         self._estimation = Estimation(settings, seed, self.ledger.whole)
         self._record = record
         self.assessment: Assessment | None = None

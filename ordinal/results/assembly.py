@@ -61,6 +61,7 @@ def assemble(rounds: Rounds, status: RunStatus, view: View | None) -> Result:
         baseline=question.baseline,
         gains=_gains(question, view, ranking[:size], int(contending.sum())),
         paired=question.paired,
+        search=rounds.search,
         pairing_gain=_pairing_gain(question, view, status.delta),
         maximize=question.maximize,
         top=question.top,

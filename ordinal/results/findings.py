@@ -10,6 +10,7 @@ from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.estimation import View, view_of
 from ordinal.loop.ledger import Batch
 from ordinal.loop.question import Question
+from ordinal.results.search import Search
 from ordinal.results.trajectory import Trajectory, read_only
 
 ANALYSED = "data"  # the ``stopped_by`` of replications that were read, not run
@@ -76,6 +77,7 @@ class Findings:
     gains: Floats | None
     paired: bool
     pairing_gain: float | None
+    search: Search | None = None
     _batches: tuple[Batch, ...]
     _question: Question
     _remaining: int | None

@@ -53,6 +53,9 @@ class Result(Picklable, Findings, Exportable):
     paired, pairing_gain
         Whether the run was paired, and about how many times the replications it would otherwise
         have needed.
+    search
+        None, or after `search` a table of every design that it tried, with ``total`` and the usual
+        exports. All else is of the finalists.
     samples, metrics
         ``samples[name]`` is a design's outputs in order. ``metrics[name][key]`` is another numeric
         field of the same outputs. For a statistic these are pseudo-values: one number for each
@@ -304,6 +307,7 @@ class Result(Picklable, Findings, Exportable):
             failures=[attrs.asdict(failure, recurse=False) for failure in self.failures],
             limits=[attrs.asdict(limit, recurse=False) for limit in self.limits],
             trajectory=document_of(self.trajectory),
+            search=None if self.search is None else self.search.document(),
         )
         if self.stopped_by == ANALYSED:
             document["next_replications"] = self._step()
