@@ -1,51 +1,57 @@
 """The ``ordinal`` command."""
 
 import argparse
+import csv
 import glob
 import io
 import os
-import re
+import shlex
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import attrs
+import numpy as np
 
 from ordinal import plots
-from ordinal._text import one_line
+from ordinal._options import spelled_by
+from ordinal._text import one_line, printable
 from ordinal._version import __version__
 from ordinal.analysis import analyze
 from ordinal.errors import ReliabilityWarning
 from ordinal.estimates.limits import AtLeast, AtMost, Limit
+from ordinal.estimates.quantiles import Quantile
+from ordinal.estimates.statistics import Average, Ratio, Share, Statistic
+from ordinal.report import summary
+from ordinal.report.audience import Audience
 from ordinal.report.text_tables import text_table
 from ordinal.results.export import optional
 from ordinal.results.result import Result
 from ordinal.storage.checkpoint import load
+from ordinal.tables.groups import REDUCTIONS
 
-_BAD_CALL, _INTERRUPTED = 2, 130
+_BAD_CALL = 2
+_INTERRUPTED = 130
+_AUDIENCE = Audience(all_fields="--json", all_counts="--next")
+_SWITCHES_OFF = {"replication": "--in-order", "failed": "--none-failed"}
+
 _ANALYZE = """\
   ordinal analyze runs.csv --design Scenario --metric Wait --delta 0.5
   ordinal analyze old.csv new.csv --metric Profit --maximize --paired --baseline old
-  ordinal analyze runs.xlsx --metric Cost --at-least Service 0.8 0.01 --delta 5 --json
+  ordinal analyze runs.xlsx --metric Cost --at-least Service 80% 1% --delta 5 --json
+  ordinal analyze steps.csv --design policy --metric cost --reduce last --where load=90
+  ordinal analyze patients.csv --replication Day --metric quantile:Wait:0.9 --delta 2
 """
 _SHOW = """\
   ordinal show run.db
   ordinal show run.db --plot means.png --report run.html
 """
+_STATISTICS = (
+    "ratio:COL:COL, average:COL, share:COL:at_most=X, share:COL:at_least=X or quantile:COL:LEVEL"
+)
 _EXITS = """
 The exit code is 0 for an answer, certified or not, and 2 for a call or a file
 that cannot be used."""
-
-# The library's messages name Python's arguments. Here they name the options.
-_PASSED_ON = "design|metric|replication|delta|alpha|top|baseline|bounds|encoding|decimal|sheet"
-_OPTIONS = {
-    r"replication=False": "--in-order",
-    r"(wide|paired)=True": r"--\1",
-    r"(?:constraints|fields)=": "--at-most or --at-least",
-    rf"({_PASSED_ON})=(?=[\s,;]|\.(?!\d)|$)": r"--\1",
-    rf"({_PASSED_ON})=": r"--\1 ",
-    r"next_replications\(\)": "--next",
-}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -68,13 +74,34 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(text, flush=True)
     except BrokenPipeError:  # the reader has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        message = str(error) or "There is not enough memory. Keep only the columns that you need."
-        print(f"ordinal: {_for_terminal(message)}", file=sys.stderr)
-        return _BAD_CALL
+    except MemoryError:
+        return _refuse("There is not enough memory. Keep only the rows and columns that you need.")
+    except (ValueError, TypeError, OSError, ImportError) as error:
+        return _refuse(str(error))
     except KeyboardInterrupt:
         return _INTERRUPTED
     return 0
+
+
+def _refuse(message: str) -> int:
+    print(f"ordinal: {printable(message)}", file=sys.stderr)
+    return _BAD_CALL
+
+
+def _as_option(name: str, value: object) -> str:
+    """How the command's user gives one of `analyze`'s arguments."""
+    if name == "constraints":
+        return "--at-most or --at-least"
+    if value is False:
+        return _SWITCHES_OFF[name]
+    if value is None or value is True:
+        return f"--{name}"
+    if isinstance(value, Mapping):
+        value = [f"{column}={each}" for column, each in value.items()]
+    if isinstance(value, list):  # the option is repeated
+        return " ".join(_as_option(name, each) for each in value)
+    words = value if isinstance(value, tuple) else [value]
+    return f"--{name} {shlex.join(map(str, words))}"
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -99,9 +126,12 @@ def _parser() -> argparse.ArgumentParser:
 
     analysis = command("analyze", "judge replications already run, and plan the next", _ANALYZE)
     analysis.set_defaults(answer=_analyze)
-    analysis.add_argument("files", nargs="+", metavar="FILE", help="CSV, TSV, xlsx or Parquet")
+    analysis.add_argument(
+        "files", nargs="+", metavar="FILE", help="CSV, TSV, xlsx, Parquet or JSON"
+    )
     _add_question(analysis)
-    _add_reading(analysis)
+    _add_columns(analysis)
+    _add_format(analysis)
     _add_output(analysis)
     show = command("show", "print a checkpoint's verdict, during its run too", _SHOW)
     show.set_defaults(answer=lambda options: load(options.checkpoint))
@@ -112,8 +142,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_question(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the question").add_argument
-    add("--delta", type=float, metavar="D", help="the smallest difference in means that matters")
-    add("--alpha", type=float, default=0.05, metavar="A", help="the risk of error (default 0.05)")
+    add("--metric", metavar="COL", help=f"the objective: a column's mean, or {_STATISTICS}")
+    add("--delta", metavar="D", help="the smallest difference in the objective that matters")
+    add("--alpha", type=number, default=0.05, metavar="A", help="the risk of error (default 0.05)")
     add("--maximize", action="store_true", help="larger is better")
     add("--top", type=int, default=1, metavar="M", help="choose this many designs")
     for side in ("most", "least"):
@@ -123,27 +154,43 @@ def _add_question(parser: argparse.ArgumentParser) -> None:
             action="append",
             default=[],
             metavar=("COL", "LIMIT", "TOLERANCE"),
-            help=f"a column's mean must be at {side} LIMIT, and a miss by TOLERANCE matters",
+            help=f"COL, as for --metric, must be at {side} LIMIT, and a miss by TOLERANCE matters",
         )
     add("--baseline", metavar="NAME", help="today's design, to measure the others against")
     add("--paired", action="store_true", help="equal replication numbers share random numbers")
     add(
         "--bounds",
         nargs=2,
-        type=float,
+        type=number,
         metavar=("LOW", "HIGH"),
         help="sure limits on every output, which make the promise a proved one",
     )
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
+def _add_columns(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the table", "A column is guessed if only one can be meant.")
-    add, order = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add = group.add_argument
     add("--design", action="append", metavar="COL", help="names the design; repeat for several")
-    add("--metric", metavar="COL", help="holds the objective")
-    order("--replication", metavar="COL", help="numbers the replications")
-    order("--in-order", action="store_true", help="take the rows as they come, whatever the number")
     add("--wide", action="store_true", help="each column is a design")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--replication", metavar="COL", help="numbers or names the runs")
+    add("--in-order", action="store_true", help="each row is a whole run, whatever its number")
+    add = group.add_argument
+    add("--reduce", choices=REDUCTIONS, help="how to make one value of a run's rows")
+    add(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COL=VALUE",
+        help="keep these rows; repeat for more columns or more values",
+    )
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--failed", metavar="COL", help="is true or not 0 for a run that failed")
+    add("--none-failed", action="store_true", help="no run failed, whatever the signs")
+
+
+def _add_format(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the file").add_argument
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--encoding", metavar="NAME", help="a text file's encoding, such as cp1251")
     add("--decimal", metavar="MARK", help='the decimal mark, "." or ","')
@@ -165,51 +212,116 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--report", metavar="FILE", help="write a web page for a manager")
 
 
+def number(text: str) -> float:
+    """5% is 0.05. argparse puts this function's name in its errors."""
+    text = text.strip()
+    try:
+        return float(f"{text[:-1].strip()}e-2") if text.endswith("%") else float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a number, such as 2.5 or 5%.") from None
+
+
 def _analyze(options: argparse.Namespace) -> Result:
-    return analyze(
-        [path for pattern in options.files for path in _expanded(pattern)],
-        replication=False if options.in_order else options.replication,
-        constraints=[
-            *(_limit(AtMost, *each) for each in options.at_most),
-            *(_limit(AtLeast, *each) for each in options.at_least),
-        ],
-        **{
-            name: getattr(options, name)
-            for name in f"{_PASSED_ON}|maximize|paired|wide".split("|")
-            if name != "replication"
-        },
-    )
+    limits = [_limit(AtMost, "--at-most", *words) for words in options.at_most]
+    limits += [_limit(AtLeast, "--at-least", *words) for words in options.at_least]
+    with spelled_by(_as_option):
+        result = analyze(
+            [path for pattern in options.files for path in _expanded(pattern)],
+            design=options.design,
+            metric=options.metric and _measure(options.metric),
+            replication=False if options.in_order else options.replication,
+            reduce=options.reduce,
+            where=_conditions(options.where),
+            failed=False if options.none_failed else options.failed,
+            delta=None if options.delta is None else number(options.delta),
+            alpha=options.alpha,
+            maximize=options.maximize,
+            paired=options.paired,
+            top=options.top,
+            constraints=limits,
+            baseline=options.baseline,
+            bounds=options.bounds and tuple(options.bounds),
+            wide=options.wide,
+            encoding=options.encoding,
+            decimal=options.decimal,
+            sheet=options.sheet,
+        )
+    _check_percent(options.delta or "", "the objective", result.means)
+    for words, limit in zip([*options.at_most, *options.at_least], result.limits, strict=True):
+        for text in words[1:]:
+            _check_percent(text, repr(limit.field), limit.means)
+    return result
+
+
+def _check_percent(text: str, measure: str, means: Any) -> None:
+    """80% is 0.8, which says nothing of a column that runs to 100, and 1% is not relative."""
+    if text.strip().endswith("%") and abs(number(text)) <= 1 < np.nanmin(abs(means)):
+        raise ValueError(
+            f"{text} means {number(text):g}, but {measure} is above 1 for every design, so it is "
+            "no fraction. Give the number in the column's own units, with no percent sign."
+        )
 
 
 def _expanded(pattern: str) -> list[str]:
     """Windows' shells leave wildcards to the program."""
-    return [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern)) or [pattern]
+    if os.path.exists(pattern):
+        return [pattern]
+    return sorted(glob.glob(pattern)) or [pattern]
 
 
-def _limit(kind: type[Limit], column: str, limit: str, tolerance: str) -> Limit:
+def _conditions(words: Sequence[str]) -> dict[Any, list[str]]:
+    conditions: dict[Any, list[str]] = {}
+    for word in words:
+        column, equals, value = word.partition("=")
+        if not equals:
+            raise ValueError(f"--where takes a column and a value, as in load=90, not {word!r}.")
+        conditions.setdefault(column, []).append(value)
+    return conditions
+
+
+def _measure(text: str) -> str | Statistic:
+    """A column's name, or a statistic. A name with a colon in it goes in double quotes there."""
+    kind, *words = next(csv.reader([text], delimiter=":"), [""]) or [""]
+    match kind.lower(), words:
+        case "mean", [column]:
+            return column
+        case "ratio", [numerator, denominator]:
+            return Ratio(numerator, denominator)
+        case "average", [column]:
+            return Average(column)
+        case "quantile", [column, level]:
+            return Quantile(column, number(level))
+        case "share", [column, *bounds]:
+            pairs = [bound.replace("at-", "at_").partition("=") for bound in bounds]
+            if all(name in ("at_most", "at_least") for name, _, _ in pairs):
+                return Share(column, **{name: number(value) for name, _, value in pairs})
+    if words and kind.lower() in ("ratio", "average", "quantile", "share"):
+        raise ValueError(f"Write a statistic as {_STATISTICS}, not {text!r}.")
+    return text
+
+
+def _limit(kind: type[Limit], flag: str, column: str, limit: str, tolerance: str) -> Limit:
     try:
-        level, margin = float(limit), float(tolerance)
+        level, margin = number(limit), number(tolerance)
     except ValueError:
         raise ValueError(
-            f"--{kind.words.replace(' ', '-')} takes a column and two numbers, as in Wait 2.5 0.1, "
-            f"not {column!r}, {limit!r} and {tolerance!r}."
+            f"{flag} takes a column and two numbers, as in Wait 2.5 0.1 or Late 5% 1%, not "
+            f"{column!r}, {limit!r} and {tolerance!r}."
         ) from None
-    return kind(column, level, tolerance=margin)
+    return kind(_measure(column), level, tolerance=margin)
 
 
 def _text(result: Result, options: argparse.Namespace) -> str:
     if options.json:
         return result.to_json()
     if "next" not in options:
-        found = [each._replace(message=_for_terminal(each.message)) for each in result.diagnostics]
-        text = str(attrs.evolve(result, diagnostics=tuple(found)))
-        return re.sub(r"to_frame\(\)\.\Z", "--json.", text)
+        return summary.as_text(result, _AUDIENCE)
     if options.next is None and result.delta is None:
         raise ValueError("With no delta, say how many replications you can run, as in --next 100.")
     if options.next is not None and options.next < 1:
         raise ValueError(f"--next takes a number of at least 1, not {options.next}.")
-    counts = result.next_replications(options.next).items()
-    rows = [[one_line(name, sys.maxsize), str(count)] for name, count in counts]
+    counts = result.next_replications(options.next)
+    rows = [[one_line(name, sys.maxsize), str(count)] for name, count in counts.items()]
     return text_table([["design", "replications"], *rows])
 
 
@@ -223,10 +335,3 @@ def _plot(result: Result, path: str) -> None:
             f"Cannot draw in {path!r} ({error}). Give a png, svg or pdf file in a folder that "
             "you can write to."
         ) from error
-
-
-def _for_terminal(message: str) -> str:
-    """With options for arguments, and no character that a terminal would act on."""
-    for argument, option in _OPTIONS.items():
-        message = re.sub(rf"(?<!\S){argument}", option, message)
-    return one_line(message, sys.maxsize)

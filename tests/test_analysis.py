@@ -61,7 +61,7 @@ def test_a_missing_number_is_a_gap_and_shifts_nothing():
 
 def test_designs_with_no_number_in_common_cannot_be_paired():
     frame = long(drawn({"a": 0, "b": 1}, 5)).assign(rep=range(10))
-    with pytest.raises(ValueError, match=r"from 0 to 4.*replication=False"):
+    with pytest.raises(ValueError, match=r'of "a".*replication=False'):
         analyze(frame, paired=True)
     assert noted(analyze(frame, paired=True, replication=False), "paired in order")
 
@@ -103,7 +103,7 @@ def test_copies_certify_nothing(data, words):
     with pytest.warns(ReliabilityWarning, match=words):
         result = analyze(data, delta=1)
     assert not result.certified and result.next_replications() == {}
-    assert "cannot support a promise" in str(result) and noted(result, words)
+    assert str(result).startswith("Not certified. ") and noted(result, words)
 
 
 def test_honest_ties_are_no_copies_and_a_rare_event_is_waited_for():

@@ -58,7 +58,7 @@ def test_it_prints_what_the_library_gives(run):
         ("analyze runs.csv", "give --metric one of 'Cost', 'Wait'"),
         ("analyze runs.csv --metric Cost --delta -1", "greater than 0, not -1"),
         ("analyze runs.csv --metric Cost --top 5", "--top 5 would choose all"),
-        ("analyze runs.csv --metric Cost --baseline 9", "--baseline '9' is not"),
+        ("analyze runs.csv --metric Cost --baseline 9", "--baseline 9 is not"),
         ("analyze runs.csv --metric Cost --at-most Wait x 1", "two numbers"),
         ("analyze runs.csv --metric Cost --next", "--next 100"),
         ("analyze runs.csv --metric Cost --plot no/such.png", "Cannot draw in 'no/such.png'"),

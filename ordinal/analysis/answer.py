@@ -1,29 +1,22 @@
-"""Puts a table of replications to the stopping rule, as one round of a run."""
+"""`analyze`: its arguments, and the question that they put to a table."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
 from ordinal import _checks, tables
-from ordinal._types import Name
-from ordinal.analysis import advice, doubts
-from ordinal.analysis.batches import batches_of
-from ordinal.diagnostics.conclusion import conclude
-from ordinal.diagnostics.outputs import NO_EVENT, check_outputs
+from ordinal._options import option
+from ordinal._types import Floats, Name
+from ordinal.analysis.one_round import judge
 from ordinal.estimates.limits import Limit
-from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.question import Question
-from ordinal.loop.rounds import Rounds
 from ordinal.loop.settings import Settings
-from ordinal.results.findings import ANALYSED
 from ordinal.results.result import Result
 from ordinal.stopping.rules import IndifferenceZone
 from ordinal.tables.cells import key
-from ordinal.tables.parts import Metric
-
-_SEED = 0  # it only breaks exact ties
+from ordinal.tables.request import Metric
+from ordinal.tables.table import PERCENT
 
 
 def analyze(
@@ -32,6 +25,9 @@ def analyze(
     design: Hashable | Sequence[Hashable] = None,
     metric: Metric = None,
     replication: Hashable = None,
+    reduce: str | None = None,
+    where: Mapping[Hashable, Any] | None = None,
+    failed: Metric = None,
     delta: float | None = None,
     alpha: float = 0.05,
     maximize: bool = False,
@@ -53,22 +49,31 @@ def analyze(
     Parameters
     ----------
     data
-        A DataFrame, a mapping from names to outputs, or the path of a CSV, TSV, xlsx or Parquet
-        file, or several paths. Files need the ``tables`` extra.
+        A DataFrame, a mapping from names to outputs, or the path of a CSV, TSV, xlsx, Parquet or
+        JSON file, or several paths. Files need the ``tables`` extra.
     design
         The column that names each row's design, or several. Like the next two, it is guessed if
         there is only one candidate.
     metric
-        The objective: a column, or a function of a mapping from column names to arrays.
+        The objective: a column, or a function of a mapping from column names to arrays. It may be a
+        `Ratio`, `Average`, `Share` or `Quantile` of those, over all the rows of all replications.
     replication
-        The column of replication numbers, or False to take each design's rows in order.
+        The column that numbers or names the runs, or False if each row is a run, in order.
+    reduce
+        ``"mean"``, ``"sum"``, ``"last"``, ``"min"`` or ``"max"``: how to make one value of a
+        replication's rows, where it has one for each step, customer or agent.
+    where
+        Keeps the rows that hold a value in a column, as in ``{"load": 90}``, or one of a list.
+    failed
+        A column that is true or not 0 for a run that failed, or a function like ``metric``. Those
+        runs are left out, and count as lost. False says that no run failed, whatever the signs.
     delta
         The smallest difference in means that matters. Without it nothing is certified, and the
         notes say what difference the data already settle, and what smaller ones would cost.
     alpha
         The chance of certifying a choice that is ``delta`` or more worse than the best.
     maximize, top, constraints, baseline
-        As for `select_best`. A limit's field is a column or a function, like ``metric``.
+        As for `select_best`. A limit's field may be whatever ``metric`` may.
         ``baseline`` may also be a design's name as it prints.
     paired
         Whether replications with the same number used the same random numbers in every design.
@@ -100,10 +105,12 @@ def analyze(
     ['one desk', 'two desks']
     """
     # Check what can be checked before a large file is read.
-    alpha, top = _checks.probability("alpha", alpha), _checks.whole("top", top)
-    wide = _checks.flag("wide", wide)
+    alpha = _checks.probability("alpha", alpha)
+    top = _checks.whole("top", top)
     if delta is None and bounds is not None:
-        raise ValueError(f"bounds={bounds} serve only to prove a promise. Give delta= as well.")
+        raise ValueError(
+            f"{option('bounds', bounds)} serve only to prove a promise. Give {option('delta')} too."
+        )
     rule = None if delta is None else IndifferenceZone(delta, alpha, bounds)
     asked = Question(names=(0, 1), maximize=maximize, paired=paired, constraints=constraints)
 
@@ -111,75 +118,86 @@ def analyze(
         data,
         design=design,
         metric=metric,
-        replication=replication,
         fields=[limit.field for limit in asked.constraints],
+        replication=replication,
+        reduce=reduce,
+        where=where,
+        failed=failed,
+        paired=asked.paired,
         wide=wide,
         encoding=encoding,
         decimal=decimal,
         sheet=sheet,
     )
-    limits = zip(asked.constraints, runs.field_names, strict=True)
+    limits = [
+        limit if heading is None else attrs.evolve(limit, field=heading)
+        for limit, heading in zip(asked.constraints, runs.field_names, strict=True)
+    ]
     settings = Settings(
+        names=runs.names,
+        metric=metric if runs.metric is None else runs.metric,
         maximize=maximize,
         paired=paired,
-        names=runs.names,
+        top=top,
+        constraints=limits,
+        baseline=_among(runs.names, baseline),
         stop=rule,
         initial=2,
         budget=sum(map(len, runs.values)),  # all spent, so that no round is planned
-        top=top,
-        constraints=[
-            each if name is None else attrs.evolve(each, field=name) for each, name in limits
-        ],
-        baseline=_among(runs.names, baseline),
-        metric=metric if callable(metric) else runs.metric,
     )
-    return _judged(runs, settings, alpha)
+    if rule is not None:
+        _check_bounds(runs, rule)
+    _check_percentages(runs, limits, rule)
+    return judge(runs, settings, alpha)
 
 
 def _among(names: Sequence[Name], given: Name) -> Name:
     """The design that is meant, where a file or a command line has turned 4 into "4" or back."""
-    if given is None:
-        return None
-    for same in (lambda x: x, str, lambda x: key(x).replace(" ", "").strip("()").replace("'", "")):
-        if len(found := [name for name in names if same(name) == same(given)]) == 1:
+    if given is None or given in names:
+        return given
+    for form in (str, _bare):
+        found = [name for name in names if form(name) == form(given)]
+        if len(found) == 1:
             return found[0]
     return given
 
 
-def _judged(runs: tables.Replications, settings: Settings, alpha: float) -> Result:
-    for name, values in zip(runs.names, runs.values, strict=True):
-        if outside := settings.out_of_bounds(values):
-            raise ValueError(f"For design {name!r}, {outside[1].partition('. ')[0]}. Widen them.")
-    rounds, batches = Rounds(settings, _SEED), batches_of(runs, settings)
-    for batch in batches:
-        rounds.add(batch)
-    gaps = sum(len(batch.errors) for batch in batches)
-    faults = check_outputs(rounds)
-    if settings.bounds and (runs.left_out or gaps):
-        missing = Diagnostic(
-            "skipped",
-            "Nothing is proved while replications are missing, as they may be the best or the "
-            "worst. Fill them in, or leave out bounds= for the calibrated promise.",
-            withholds=True,
-        )
-        faults.append(missing)
-        rounds.warn(missing)
-    rounds.advance()
-    rounds.halt(ANALYSED)
-    assert rounds.view is not None
+def _bare(name: object) -> str:
+    """So that "2,fifo" on a command line is the design (2, 'fifo')."""
+    return key(name).replace(" ", "").strip("()").replace("'", "")
 
-    standing = rounds.status()
-    futile = any(doubt.code != NO_EVENT for doubt in faults)  # to run more of the same
-    note = None if futile else advice.reworded(standing.note)
-    result = conclude(rounds, attrs.evolve(standing, alpha=alpha, note=note), warn=True)
-    if futile:
-        result = attrs.evolve(result, remaining=0, wanted=np.zeros_like(result.counts))
-        first = []
-    elif settings.stop is None:
-        first = [] if faults else advice.differences(rounds.view.estimates, alpha)
-    else:
-        first = advice.next_step(result, rounds.view.estimates)
-    last = [*doubts.of_pairing(runs, result, gaps), *runs.notes]
-    before = [Diagnostic("next_step", text) for text in first]
-    after = [Diagnostic("reading", text) for text in last]
-    return attrs.evolve(result, diagnostics=(*before, *result.diagnostics, *after))
+
+def _check_bounds(runs: tables.Replications, rule: IndifferenceZone) -> None:
+    if rule.bounds is None:
+        return
+    low, high = rule.bounds
+    for name, values in zip(runs.names, runs.values, strict=True):
+        outside = values[(values < low) | (values > high)]
+        if len(outside):
+            raise ValueError(
+                f"For design {name!r}, the output {float(outside[0])!r} is outside "
+                f"{option('bounds', rule.bounds)}. Widen them."
+            )
+
+
+def _check_percentages(
+    runs: tables.Replications, limits: Sequence[Limit], rule: IndifferenceZone | None
+) -> None:
+    """A cell's 30% is 0.3, so a bare 5 beside it would be 500%, and would decide nothing."""
+
+    def check(what: str, number: float, heading: Hashable, samples: Iterable[Floats]) -> None:
+        if abs(number) >= 1 and all(abs(values).max() < abs(number) for values in samples):
+            raise ValueError(
+                f"Column {heading!r} is written in percent, so {what} of {number:g} means "
+                f"{100 * number:g}%, which is above all its values. For {number:g}%, give "
+                f"{number / 100:g}."
+            )
+
+    if rule is not None and runs.units[0] == PERCENT:
+        check("a delta", rule.delta, runs.metric, runs.values)
+    for index, limit in enumerate(limits):
+        if runs.units[index + 1] == PERCENT:
+            samples = [fields[index] for fields in runs.fields]
+            if limit.limit != 1:  # "at most 100%" is a limit that people do set
+                check("a limit", limit.limit, limit.field, samples)
+            check("a tolerance", limit.tolerance, limit.field, samples)

@@ -1,21 +1,133 @@
 """Replications that failed, and what their loss means for the answer."""
 
-from collections.abc import Iterator
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 
-from ordinal._text import called, one_line
+import numpy as np
+import scipy
+
+from ordinal._text import called, counted, one_line
+from ordinal._types import Flags, Floats, Ints
 from ordinal.loop.diagnostic import Diagnostic
+from ordinal.results.findings import question_of
 from ordinal.results.result import Result
 
 _MOST_CHARACTERS = 2000  # of a model's own message
+_MOST_NAMED = 3
+# Runs often fail because they are slow, so a lost one may be worse than any that finished.
+_BEYOND_WORST = 1.0  # standard deviations
+_NOISE = 2.0  # standard errors, within which a loss says no more than "not yet settled" does
+_LOPSIDED_SHARE = 0.1  # of a choice's runs; timeouts may then hide a mode of any size
+_LOPSIDED_CHANCE = 0.01  # that equal rates of failure look so unequal
 
 
 def skipped_failures(result: Result) -> Iterator[Diagnostic]:
+    """For a run with ``on_failure="skip"``."""
     if not result.failures:
         return
     first = result.failures[0]
     yield Diagnostic(
         "failures",
-        f"{len(result.failures):,} replications failed and were skipped. Skipping can bias a "
-        "mean, if failures go with good or bad outputs. See result.failures; the first, of "
+        f"{counted(len(result.failures), 'replication')} failed and were skipped. Skipping can "
+        "bias a mean, if failures go with good or bad outputs. See result.failures; the first, of "
         f"{called(first.design)}, was: {one_line(first.message, _MOST_CHARACTERS)}",
     )
+    by_name = Counter(failure.design for failure in result.failures)
+    lost = np.array([by_name[name] for name in result.names])
+    if result.delta is not None and could_change_answer(result, lost):
+        cure = "Mend the model, or have it return the value that a failure really has."
+        yield lost_runs(result, lost, cure)
+
+
+def lost_runs(result: Result, lost: Ints, cure: str) -> Diagnostic:
+    designs = [design for design in result.ranking.tolist() if lost[design]][:_MOST_NAMED]
+    losses = ", ".join(
+        f"{lost[design]:,} of {lost[design] + result.counts[design]:,} for "
+        f"{called(result.names[design])}"
+        for design in designs
+    )
+    return Diagnostic(
+        "lost_runs",
+        f"Enough runs were lost to change the answer, if failure goes with good or bad outputs: "
+        f"{losses}. {cure}",
+        withholds=True,
+    )
+
+
+def could_change_answer(
+    result: Result, lost: Ints, suspect: Mapping[int, Flags] | None = None
+) -> bool:
+    """Whether the promise would break if each lost run went against the choice.
+
+    This is a worst-case imputation, after Manski's bounds: a choice's lost runs are taken to be
+    worse than any seen, and another design's as good as the best. ``suspect`` marks replications
+    that were counted, but are to be treated as lost too.
+    """
+    suspect = {design: rows for design, rows in (suspect or {}).items() if rows.any()}
+    unknown = lost.copy()
+    for design, rows in suspect.items():
+        unknown[design] += np.count_nonzero(rows)
+    if not unknown.any() or result.counts.min() < 2:
+        return False
+    chosen = result.ranking[: len(result.selected)].tolist()
+    if _is_lopsided(unknown, result.counts + lost, chosen):
+        return True
+
+    question = question_of(result)
+    estimates = [result.means, *(limit.means for limit in result.limits)]
+    adverse = []
+    for index, measure in enumerate(question.measures):
+        if index == 0:
+            samples = list(result.samples.values())
+        else:
+            samples = [fields[str(measure.column)] for fields in result.metrics.values()]
+        shifts = _shifts(result, [measure.sign * each for each in samples], unknown, suspect)
+        if index == 0 and result.pairing_gain:
+            # What is unknown of a paired run is its difference, whose spread is that much less.
+            shifts /= math.sqrt(max(result.pairing_gain, 1))
+        adverse.append(measure.sign * estimates[index] + shifts)
+    return question.goal.score(adverse, chosen, result.delta).wrong
+
+
+def _is_lopsided(lost: Ints, tried: Ints, chosen: Sequence[int]) -> bool:
+    """Whether a choice lost many runs, and more than the others did (Fisher's exact test)."""
+    for design in chosen:
+        if lost[design] >= _LOPSIDED_SHARE * tried[design]:
+            chance = scipy.stats.hypergeom.sf(
+                lost[design] - 1, tried.sum(), lost.sum(), tried[design]
+            )
+            if chance < _LOPSIDED_CHANCE:
+                return True
+    return False
+
+
+def _shifts(
+    result: Result, samples: Sequence[Floats], unknown: Ints, suspect: Mapping[int, Flags]
+) -> Floats:
+    """How far each mean would move against the choice. Smaller is better in ``samples``."""
+    shifts = np.zeros(len(samples))
+    if not any(map(np.ptp, samples)):  # an exact field, such as a wage bill
+        return shifts
+
+    def trusted(design: int) -> Floats:
+        return samples[design][~suspect[design]] if design in suspect else samples[design]
+
+    chosen = set(result.ranking[: len(result.selected)].tolist())
+    # A sample that was cut short does not show its own range, but its nearest rivals' may.
+    last = max(len(chosen), 1)
+    nearest = np.concatenate([trusted(design) for design in result.ranking[last - 1 : last + 1]])
+    for design in np.flatnonzero(unknown).tolist():
+        own = trusted(design)
+        if not len(own):
+            shifts[design] = math.inf if design in chosen else -math.inf
+            continue
+        if design in chosen:
+            imputed = nearest.max(initial=own.max()) + _BEYOND_WORST * own.std()
+        else:
+            imputed = nearest.min(initial=own.min())
+        completed = (own.sum() + unknown[design] * imputed) / (len(own) + unknown[design])
+        shift = completed - samples[design].mean()
+        noise = 0 if result.certified else _NOISE * own.std() / math.sqrt(len(own))
+        shifts[design] = math.copysign(max(abs(shift) - noise, 0), shift)
+    return shifts

@@ -1,92 +1,138 @@
-"""Tables from what is in memory: DataFrames, dicts of columns and sequences."""
+"""Tables from what is in memory: DataFrames, dicts of columns, records and sequences."""
 
 import reprlib
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Set
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ordinal.loop.diagnostic import Diagnostic
 from ordinal.tables.cells import Notation
-from ordinal.tables.table import SAMPLE, Column, Table, check_size
+from ordinal.tables.table import SAMPLE, Column, Table, TableError, check_shape
 
-Coded: TypeAlias = tuple[NDArray[Any], NDArray[Any] | None]
+_NUMERIC_KINDS = "biuf"
+_DEEPEST = 4  # lists within lists that are told apart
+
+
+class Coded(NamedTuple):
+    """As a `Column` stores them."""
+
+    cells: NDArray[Any]
+    codes: NDArray[Any] | None
 
 
 def is_pandas(value: Any, kind: str) -> bool:
+    """Without importing pandas: if nobody has, the value is none of its objects."""
     return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
 
 
 def coded(series: Any) -> Coded:
-    """A Series as the ``cells`` and ``codes`` of a Column."""
-    if series.dtype.kind in "biuf" and isinstance(series.dtype, np.dtype):
-        return series.to_numpy(), None
+    if series.dtype.kind in _NUMERIC_KINDS and isinstance(series.dtype, np.dtype):
+        return Coded(series.to_numpy(), None)
     if series.dtype.kind == "f":
-        return series.to_numpy(float, na_value=np.nan), None
+        return Coded(series.to_numpy(float, na_value=np.nan), None)
     try:
         codes, cells = series.factorize()
-    except (TypeError, NotImplementedError):  # lists, as Parquet stores tuples
-        return _coded_list([tuple(np.ravel(cell).tolist()) for cell in series], "a column")
-    return np.append(np.asarray(cells.astype(object)), np.array([None])), codes  # -1 is empty
+    except (TypeError, NotImplementedError):  # lists or dicts
+        return _coded_objects(list(series))
+    with_empty = np.append(np.asarray(cells.astype(object)), np.array([None]))
+    return Coded(with_empty, codes)  # pandas codes an empty cell as -1, which is the last
 
 
-def _coded_list(values: Any, source: str) -> Coded:
+def _hashable(cell: Any, depth: int = _DEEPEST) -> Hashable:
+    """A list as a tuple, which is how Parquet and JSON store a design's name. Others as text."""
+    if isinstance(cell, np.ndarray):
+        cell = cell.tolist()
+    try:
+        hash(cell)
+    except TypeError:
+        if depth and isinstance(cell, list | tuple):
+            return tuple(_hashable(item, depth - 1) for item in cell)
+        return reprlib.repr(cell)
+    hashable: Hashable = cell
+    return hashable
+
+
+def _coded_objects(cells: Sequence[Any]) -> Coded:
+    index: dict[Hashable, int] = {}
+    codes = np.array([index.setdefault(_hashable(cell), len(index)) for cell in cells], int)
+    return Coded(np.fromiter(index, object, len(index)), codes)
+
+
+def coded_sequence(values: Any, source: str) -> Coded:
     if is_pandas(values, "Series"):
         return coded(values)
-    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "biuf":
-        masked = np.ma.isMA(values)
-        return (np.ma.filled(values.astype(float), np.nan) if masked else values), None
-    if np.iterable(values) and not isinstance(values, str | bytes | Mapping | Set):
-        cells = list(values)
-        if all(isinstance(cell, float) for cell in cells):
-            return np.array(cells, float), None
-        index: dict[Any, int] = {}
-        try:
-            codes = np.array([index.setdefault(cell, len(index)) for cell in cells], int)
-            return np.fromiter(index, object, len(index)), codes
-        except TypeError:
-            pass
-    raise ValueError(
+    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in _NUMERIC_KINDS:
+        if np.ma.isMA(values):
+            values = np.ma.filled(values.astype(float), np.nan)
+        return Coded(values, None)
+    if not np.iterable(values) or isinstance(values, str | bytes | Mapping | Set):
+        raise _not_flat(values, source)
+    cells = list(values)
+    if all(isinstance(cell, float) for cell in cells):
+        return Coded(np.array(cells, float), None)
+    return _coded_objects(cells)
+
+
+def _not_flat(values: Any, source: str) -> TableError:
+    return TableError(
         f"Give a flat sequence with a value for each replication as {source}, not "
         f"{reprlib.repr(values)}."
     )
 
 
 def _table(
-    source: str, found: Iterable[tuple[Hashable, Coded]], decimal: str | None, notes: list[str]
+    source: str,
+    found: Sequence[tuple[Hashable, Coded]],
+    decimal: str | None,
+    notes: list[Diagnostic],
 ) -> Table:
-    found = list(found)
-    texts = (cell for _, (cells, codes) in found if codes is not None for cell in cells[:SAMPLE])
-    notation = Notation(decimal, sure=True) if decimal else Notation().shown_by(texts)
-    columns = [Column.of(name, *pair, notation) for name, pair in found]
+    if decimal:
+        notation = Notation(decimal, sure=True)
+    else:
+        objects = (each.cells[:SAMPLE] for _, each in found if each.codes is not None)
+        notation = Notation().shown_by(cell for cells in objects for cell in cells)
+    columns = [Column.of(name, *each, notation) for name, each in found]
     sizes = [len(column.cells if column.codes is None else column.codes) for column in columns]
     if len(set(sizes)) > 1:
         counts = {column.name: size for column, size in zip(columns, sizes, strict=True)}
-        raise ValueError(f"The columns of {source} must be equally long, but have {counts} values.")
+        raise TableError(f"The columns of {source} must be equally long, but have {counts} values.")
     return Table(source, columns, np.arange(max(sizes, default=0)), notes, notation)
 
 
-def from_frame(frame: Any, source: str, decimal: str | None, notes: list[str]) -> Table:
-    check_size(source, frame.size)
-    index = frame.index
-    found = [
-        (name, coded(index.get_level_values(level).to_series()))
-        for level, name in enumerate(index.names)
-        if (index.dtype.kind == "O" if name is None else name not in frame.columns)
-    ]
+def from_frame(frame: Any, source: str, decimal: str | None, notes: list[Diagnostic]) -> Table:
+    """The index counts as columns too, if it has names of its own or holds text."""
+    check_shape(source, *frame.shape)
+    found = []
+    for level, name in enumerate(frame.index.names):
+        is_column = frame.index.dtype.kind == "O" if name is None else name not in frame.columns
+        if is_column:
+            found.append((name, coded(frame.index.get_level_values(level).to_series())))
     found += [(name, coded(series)) for name, series in frame.items()]
     return _table(source, found, decimal, notes)
 
 
-def from_outputs(outputs: Any, source: str, decimal: str | None, notes: list[str]) -> Table:
+def _columns_of(records: Sequence[Mapping[Any, Any]], source: str) -> dict[Any, Iterable[Any]]:
+    names = dict.fromkeys(name for record in records for name in record)
+    check_shape(source, len(records), len(names))
+    return {name: [record.get(name) for record in records] for name in names}
+
+
+def from_outputs(outputs: Any, source: str, decimal: str | None, notes: list[Diagnostic]) -> Table:
     """From a DataFrame, a dict of columns, a list of dicts, or a sequence of numbers."""
     if is_pandas(outputs, "DataFrame"):
         return from_frame(outputs, source, decimal, notes)
     if isinstance(outputs, list | tuple) and all(isinstance(row, Mapping) for row in outputs):
-        names = dict.fromkeys(name for row in outputs for name in row)
-        outputs = {name: [row.get(name) for row in outputs] for name in names}
-    if not isinstance(outputs, Mapping):
-        return _table(source, [(None, _coded_list(outputs, source))], decimal, notes)
-    found = [(name, _coded_list(cells, f"{name!r} of {source}")) for name, cells in outputs.items()]
-    return _table(source, found, decimal, notes)
+        outputs = _columns_of(outputs, source)
+    if isinstance(outputs, Mapping):
+        found = [
+            (name, coded_sequence(cells, f"{name!r} of {source}"))
+            for name, cells in outputs.items()
+        ]
+        return _table(source, found, decimal, notes)
+    only = coded_sequence(outputs, source)
+    if only.codes is not None and any(isinstance(cell, tuple) for cell in only.cells):
+        raise _not_flat(outputs, source)
+    return _table(source, [(None, only)], decimal, notes)

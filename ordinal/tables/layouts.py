@@ -1,56 +1,31 @@
 """Tells long tables from wide ones and from one table a design, and reads each."""
 
-import codecs
-import io
-import os
-import reprlib
+import difflib
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, cast
 
+import attrs
 import numpy as np
 
 from ordinal import _checks
-from ordinal._types import Name
-from ordinal.tables import footer, frames, parts, roles
+from ordinal._options import option
+from ordinal.estimates.statistics import Statistic
+from ordinal.loop.diagnostic import Diagnostic
+from ordinal.tables import files, footer, frames, parts, roles
 from ordinal.tables.cells import key
-from ordinal.tables.files import Reader
-from ordinal.tables.parts import Metric, Part
+from ordinal.tables.filters import filtered
+from ordinal.tables.parts import Part, Source
 from ordinal.tables.replications import Replications, gather
-from ordinal.tables.table import Column, Table, listed
+from ordinal.tables.request import Metric, Request, is_heading, sources_of
+from ordinal.tables.rows import Rows
+from ordinal.tables.table import Column, Table, TableError, quoted
+
+_MISTYPED = 0.75  # of difflib's similarity, which two swapped letters of four still reach
 
 
-def read(
-    data: Any,
-    *,
-    design: Hashable | Sequence[Hashable] = None,
-    metric: Metric = None,
-    replication: Hashable = None,
-    fields: Iterable[Metric] = (),
-    wide: bool = False,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> Replications:
-    """Read replications by design. A column left as None is guessed, if only one can be meant.
-
-    Parameters
-    ----------
-    data
-        A DataFrame, a path or several, or a mapping from names to outputs: sequences of numbers,
-        dicts of columns or DataFrames.
-    design
-        The column that names each row's design, or several, whose values then make a tuple.
-    metric, fields
-        The objective, and other outputs that every replication must have. Each is a column, or a
-        function of a mapping from column names to arrays.
-    replication
-        The column of replication numbers, or False to take the rows in order.
-    wide
-        True says that each column of numbers is a design, where that cannot be told.
-    encoding, decimal, sheet
-        A text file's encoding, the decimal mark, and the name of a workbook's sheet.
+def read(data: Any, **options: Any) -> Replications:
+    """Read replications by design. ``options`` are those of a `Request`.
 
     Raises
     ------
@@ -64,181 +39,184 @@ def read(
     >>> read({"one desk": [4.5, 6.0], "two desks": [2.0, 2.5]}).names
     ('one desk', 'two desks')
     """
-    design, fields = _several(design), _several(fields)
-    _check_options(encoding, decimal)
-    wanted = [*design, metric, replication, *fields]
-    asked = [
-        name for name in wanted if name is not None and name is not False and not callable(name)
-    ]
-    if wide and (design or fields or metric is not None):
-        raise ValueError(
-            "With wide=True each column is a design: drop design=, metric= and fields=."
-        )
-    notes: list[str] = []
-    names: list[Name] | None = None
-    if isinstance(data, Mapping) and not design:
-        names = list(data)
-        _checks.design_count(len(names))
-        tables = [frames.from_outputs(data[n], f"design {n!r}", decimal, notes) for n in names]
-        for table in tables:
-            if not len(table.rows):
-                raise ValueError(f"There are no outputs in {table.source}. Give two or more.")
-    else:
-        if isinstance(data, Mapping) or frames.is_pandas(data, "DataFrame"):
-            paths, tables = [], [frames.from_outputs(data, "the table", decimal, notes)]
-        else:
-            paths, keys = _paths(data), (frozenset(map(key, each)) for each in (design, asked))
-            tables = Reader(next(keys), next(keys), encoding, decimal, sheet, notes).read(paths)
-        tables = [footer.trimmed(table) for table in tables]
-        if not wide and all(map(roles.is_own, tables)):
-            design = design or ["design"]
-            replication = "replication" if replication is None else replication
-            metric = "objective" if metric is None else metric
-        if not design and not wide and (guess := roles.design(tables, asked)) is not None:
-            design = [guess]
-        if not design and not wide and len(paths) > 1:
-            names = _file_names(paths)
-            notes.append("Took each file for one design, named after it.")
+    request = Request(**options)
     with np.errstate(all="ignore"):
-        if design or names:
-            return _long(tables, names, design, metric, replication, fields)
-        if metric is not None or fields:
-            raise ValueError(
-                f"Say which column of {tables[0].source} names the design: give design= one or "
-                f"more of {listed(c.name for c in tables[0].named)}. If each column is a design, "
-                "leave out metric=; if each file is, give them all."
-            )
-        return _wide(tables, replication, sure=wide)
-
-
-def _several(value: Any) -> list[Any]:
-    if value is None:
-        return []
-    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
-
-
-def _check_options(encoding: Any, decimal: Any) -> None:
-    if decimal not in (None, ".", ","):
-        raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
-    try:
-        codecs.lookup("utf-8" if encoding is None else encoding)
-    except (LookupError, TypeError):
-        raise ValueError(f'encoding must be one such as "cp1250", not {encoding!r}.') from None
-
-
-def _paths(data: Any) -> list[Path]:
-    items = [] if isinstance(data, io.IOBase) else _several(data)
-    if not items or not all(isinstance(item, str | os.PathLike) for item in items):
-        raise ValueError(
-            "data must be a DataFrame, a mapping from names to outputs, a path or several, not "
-            f"{reprlib.repr(data)}."
+        if isinstance(data, Mapping) and not request.design:
+            return _long(filtered(_of_each_design(data, request), request.where), request)
+        tables = filtered(
+            [footer.trimmed(table) for table in _tables(data, request)], request.where
         )
-    return [Path(os.path.expanduser(item)) for item in items]
+        if request.wide:
+            return _wide(tables, request)
+        if all(map(roles.is_own, tables)):
+            request = _for_own_table(tables[0], request)
+        if not request.design:
+            request = attrs.evolve(request, design=_guessed_design(tables, request))
+        if request.design:
+            return _long(tables, request)
+        if len(tables) > 1:
+            text = "Took each file for one design, named after it."
+            tables[0].notes.append(Diagnostic("guessed_layout", text))
+            return _long(tables, request)
+        if request.metric is not None or request.fields:
+            raise TableError(
+                f"Say which column of {tables[0].source} names the design: give "
+                f"{option('design')} one or more of {quoted(tables[0].headings)}. If each column "
+                f"is a design, leave out {option('metric')}; if each file is, give them all."
+            )
+        return _wide(tables, request)
 
 
-def _file_names(paths: Sequence[Path]) -> list[Name]:
-    """The files' stems, their folders' names or their paths: the first that tell all apart."""
-    for names in ([p.stem for p in paths], [p.absolute().parent.name for p in paths]):
-        if len(set(names)) == len(paths):
-            return list(names)
-    return [str(path) for path in paths]
+def _guessed_design(tables: Sequence[Table], request: Request) -> list[Any]:
+    heading = roles.design(tables, request)
+    return [] if heading is None else [heading]
 
 
-def _replication(table: Table, name: Hashable, taken: Sequence[Column]) -> Column | None:
-    if name is None:
-        return roles.replication(table, taken)
-    return None if name is False else table.find(name)
+def _of_each_design(data: Mapping[Any, Any], request: Request) -> list[Table]:
+    _checks.design_count(len(data))
+    notes: list[Diagnostic] = []
+    tables = []
+    for name, outputs in data.items():
+        table = frames.from_outputs(outputs, f"design {name!r}", request.decimal, notes)
+        if not len(table.rows):
+            raise TableError(f"There are no outputs in {table.source}. Give two or more.")
+        tables.append(attrs.evolve(table, name=name))
+    return tables
 
 
-def _long(
-    tables: Sequence[Table],
-    names: Sequence[Name] | None,
-    design: Sequence[Hashable],
-    metric: Metric,
-    replication: Hashable,
-    fields: Sequence[Metric],
-) -> Replications:
-    """A row is a replication. Its design is in the columns ``design``, or is its table's name."""
+def _tables(data: Any, request: Request) -> list[Table]:
+    notes: list[Diagnostic] = []
+    is_records = isinstance(data, list) and data and isinstance(data[0], Mapping)
+    if is_records or isinstance(data, Mapping) or frames.is_pandas(data, "DataFrame"):
+        return [frames.from_outputs(data, "the table", request.decimal, notes)]
+    paths = files.paths_in(data)
+    named = zip(files.read(paths, request, notes), files.names_of(paths), strict=True)
+    return [attrs.evolve(table, name=name) for table, name in named]
+
+
+def _for_own_table(table: Table, request: Request) -> Request:
+    """`Result.outputs` calls the metric "objective", and holds a statistic's pseudo-values."""
+    design, replication, objective = roles.OWN_HEADINGS
+    metric = objective if request.metric is None else request.metric
+    lacking = [key(n) for n in sources_of(metric) if is_heading(n) and not table.has(n)]
+    keys = [key(name) for name in table.headings]
+    if lacking and not difflib.get_close_matches(lacking[0], keys, cutoff=_MISTYPED):
+        text = f"There is no column {lacking[0]!r}, so the metric is the run's own objective."
+        table.notes.append(Diagnostic("guessed_column", text))
+        metric = objective
+    return attrs.evolve(
+        request,
+        design=request.design or design,
+        metric=metric,
+        fields=[
+            field.label if isinstance(field, Statistic) and table.has(field.label) else field
+            for field in request.fields
+        ],
+        replication=replication if request.replication is None else request.replication,
+    )
+
+
+def _source(table: Table, wanted: Metric) -> Source | None:
+    if callable(wanted):
+        return wanted
+    return table.find(wanted) if is_heading(wanted) else None
+
+
+def _named(table: Table, request: Request) -> list[Column]:
+    """The columns to which the caller has given a role, other than the replication."""
+    names = (*request.design, *request.sources, request.failed)
+    return [table.find(name) for name in names if is_heading(name)]
+
+
+def _without_summaries(table: Table, request: Request) -> tuple[Table, Column | None]:
+    """The table's replications, and the column that numbers them."""
+    counter = roles.replication(table, request.replication, _named(table, request))
+    if counter is None:
+        return footer.without_bare_summary(table), None
+    design = [table.find(name) for name in request.design]
+    table = footer.without_unnumbered_summaries(table, counter, design)
+    return table, table.find(counter.name)
+
+
+def _long(tables: Sequence[Table], request: Request) -> Replications:
+    """A row's design is in the columns ``request.design``, or else is its table's name."""
     found: list[Part] = []
-    columns: dict[str, Any] = {}
-    for i, table in enumerate(tables):
-        named = [name for name in (metric, *fields) if name is not None and not callable(name)]
-        taken = [table.find(name) for name in (*design, *named)]
-        if counter := _replication(table, replication, taken):
-            replication = counter.name
-            table = parts.numbered(table, counter, taken[: len(design)])
-            counter = table.find(replication)
-        else:
-            table = footer.without_bare_summary(table)
-        labels = [table.find(name) for name in design]
-        wanted = [field if callable(field) else table.find(field) for field in fields]
-        taken = [c for c in (*labels, counter, *wanted) if isinstance(c, Column)]
-        if metric is None:
-            ignored = [] if counter or replication is None else roles.counters(table)
-            objective: Any = roles.metric(table, [*taken, *ignored])
-            metric = None if table.saved and len(table.columns) == 1 else objective.name
-        else:
-            objective = metric if callable(metric) else table.find(metric)
-        spare = [c for c in table.columns if c not in taken and c is not objective]
-        found.append(
-            Part(
-                table,
-                *(
-                    ([names[i]], np.zeros_like(table.rows))
-                    if names
-                    else parts.designs(table, labels)
-                ),
-                parts.numbers(table, counter) if counter else None,
-                [parts.output(table, each) for each in (objective, *wanted)],
-                parts.others(table, spare),
-                spare,
-            )
-        )
-        used = [each.name if isinstance(each, Column) else None for each in (objective, *wanted)]
-        columns = columns or {
-            "metric": used[0],
-            "field_names": tuple(used[1:]),
-            "design": tuple(column.name for column in labels),
-            "replication": counter and counter.name,
-        }
-        if counter and found[0].numbers is None:
-            tables[0].find(counter.name)  # fails, and says that the first table lacks it
-    return gather(found, tables[0].notes, **columns)
+    guess: Hashable = None  # like the counter, what is guessed of one table holds for the others
+    for whole in tables:
+        table, counter = _without_summaries(whole, request)
+        taken = _named(table, request)
+        if counter is not None:
+            request = attrs.evolve(request, replication=tables[0].find(counter.name).name)
+            taken.append(counter)
+        sources = [_source(table, wanted) for wanted in request.sources]
+        only = _guessed_metric(table, guess, taken, request) if None in sources else None
+        if only and not (table.saved and len(table.columns) == 1):  # whose heading may be a name
+            guess = only.name
+        names, codes = parts.designs(table, [table.find(name) for name in request.design])
+        failed = parts.failures(table, _source(table, request.failed))
+        outputs = [parts.output(table, source or cast(Column, only), failed) for source in sources]
+        spare = [column for column in table.columns if column not in (*taken, only)]
+        found.append(Part(table, names, codes, counter, outputs, failed, spare))
+    design = [tables[0].find(name).name for name in request.design]
+    return gather(Rows(found), request, design)
 
 
-def _wide(tables: Sequence[Table], replication: Hashable, sure: bool) -> Replications:
+def _guessed_metric(
+    table: Table, earlier: Hashable, taken: Sequence[Column], request: Request
+) -> Column:
+    if earlier is not None:
+        return table.find(earlier)
+    return roles.metric(table, [*taken, *map(table.find, request.where)])
+
+
+def _wide(tables: Sequence[Table], request: Request) -> Replications:
     """A column is a design."""
     found = []
-    for table in tables:
-        counter = _replication(table, replication, [])
-        if counter:
-            table = parts.numbered(table, counter, [])
-            counter = table.find(counter.name)
-        else:
-            table = footer.without_bare_summary(table)
-            counter = roles.row_counter(table) if replication is None else None
-        if not sure:
-            roles.check_wide(table, counter)
-        free = [column for column in table.columns if column is not counter]
-        designs = [c for c in free if roles.is_outputs(c)]
-        for header, count in Counter(str(column.name) for column in designs).items():
-            if count > 1:
-                table.find(header)  # fails, and says to rename them
-        if replication is False:
-            counters = roles.counters(table)
-            designs = [column for column in designs if column not in counters]
-        if not designs:
-            raise ValueError(
-                f"No column of {table.source} has both a name and numbers. Give each design a "
-                "column under its name, or a file of its own."
+    for whole in tables:
+        table, counter = _without_summaries(whole, request)
+        counts_rows = counter is None and request.replication is None
+        if counts_rows:
+            counter = roles.row_counter(table)
+        failed = parts.failures(table, _source(table, request.failed))
+        columns = _design_columns(table, counter, request)
+        names = parts.spelled(table, [column.name for column in columns])
+        for name, column in zip(names, columns, strict=True):
+            # Below its last output, a column is blank because other designs had more runs.
+            own = slice(np.flatnonzero(~column.by_row(column.blanks))[-1] + 1)
+            output = parts.output(table, column, failed)
+            part = Part(
+                table,
+                names=[name],
+                codes=np.zeros_like(table.rows[own]),
+                counter=counter and counter.take(own),
+                outputs=[output._replace(values=output.values[own], name=None)],
+                failed=failed[own],
+                counts_rows=counts_rows,
             )
-        table.notes.append(f"Took each column of numbers in {table.source} for one design.")
-        for column in sorted(set(free) - set(designs), key=free.index):
-            table.notes.append(f"Skipped {column.label} in {table.source}, as it is no design.")
-        numbers = parts.numbers(table, counter) if counter else None
-        codes = np.zeros_like(table.rows)
-        names = parts.spelled(table, [column.name for column in designs])
-        for name, column in zip(names, designs, strict=True):
-            found.append(Part(table, [name], codes, numbers, [parts.output(table, column)], {}))
-    used = counter and counter.name
-    return gather(found, tables[0].notes, metric=None, field_names=(), design=(), replication=used)
+            found.append(part)
+    return gather(Rows(found), request, design=())
+
+
+def _design_columns(table: Table, counter: Column | None, request: Request) -> list[Column]:
+    taken = [counter, *_named(table, request), *map(table.find, request.where)]
+    free = [column for column in table.columns if column not in taken]
+    if not request.wide:
+        roles.check_wide(table, free)
+    counters = roles.counters(table) if request.replication is False else []
+    designs = [column for column in free if roles.is_outputs(column) and column not in counters]
+    for heading, count in Counter(str(column.name) for column in designs).items():
+        if count > 1:
+            table.find(heading)  # fails, and says to rename them
+    if not designs:
+        raise TableError(
+            f"No column of {table.source} has both a name and numbers. Give each design a column "
+            "under its name, or a file of its own."
+        )
+    text = f"Took each column of numbers in {table.source} for one design."
+    table.notes.append(Diagnostic("guessed_layout", text))
+    chosen = set(designs)
+    for column in free:
+        if column not in chosen:
+            text = f"Skipped {column.label} in {table.source}, as it is no design."
+            table.notes.append(Diagnostic("skipped_column", text))
+    return designs

@@ -1,4 +1,4 @@
-"""Gathers the rows of all tables by design, and checks that they can be compared."""
+"""Gathers the rows of all tables into each design's replications."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -7,14 +7,20 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ordinal import _checks
-from ordinal._types import Floats, Ints, Name
-from ordinal.tables.cells import key
-from ordinal.tables.parts import Part
-from ordinal.tables.table import listed
+from ordinal._text import counted
+from ordinal._types import Flags, Floats, Ints, Name
+from ordinal.loop.diagnostic import Diagnostic
+from ordinal.tables import combining, failure_signs, grouping, numbering
+from ordinal.tables.failure_signs import Sign
+from ordinal.tables.groups import Groups
+from ordinal.tables.request import Request
+from ordinal.tables.rows import Covariate, Rows
+from ordinal.tables.table import TableError
+
+_MOST_DESIGNS_NAMED = 5
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, kw_only=True, repr=False)
 class Replications:
     """Outputs by design, each design's in order of replication number, or else as they came.
 
@@ -26,167 +32,179 @@ class Replications:
         Each design's objective values: at least two, and all finite.
     fields
         Each design's finite values of the fields asked for, in the order asked.
-    others
-        Each design's other numeric columns, by name, with NaN for an empty cell.
     numbers
         Each design's replication numbers, or None if there are none. If there are none and an empty
         cell left a gap, they are the rows' places from 1, so that later rows still pair rightly.
+    lost
+        How many of each design's replications failed, have an empty cell, or are missing from its
+        numbers.
+    summaries
+        For the objective and then each field: each design's summaries if it is a statistic, whose
+        ``values`` or ``fields`` are then its value within each replication.
+    covariates, signs
+        The columns with no role, and the signs of failed runs among those that were kept. Their
+        arrays run through all the designs, and `of` picks out one design's.
+    combined
+        The headings of the columns that vary among the rows of one replication.
     metric, field_names, design, replication
-        The columns used, as the table spells them. None stands for a function or for no column.
+        The columns used, as the table spells them. None stands for anything but a column.
         ``design`` is a tuple, empty if the names came from headers, files or a mapping.
-    left_out
-        The number of replications that were left out for an empty cell.
-    notes
-        Sentences that say what was guessed, skipped or counted.
+    units
+        Of the objective and then of each field, where the cells were written with one.
+    diagnostics
+        What was guessed, skipped or counted.
     """
 
     names: tuple[Name, ...]
-    values: tuple[Floats, ...] = attrs.field(repr=False)
-    fields: tuple[tuple[Floats, ...], ...] = attrs.field(repr=False)
-    others: tuple[Mapping[str, Floats], ...] = attrs.field(repr=False)
-    numbers: tuple[Ints, ...] | None = attrs.field(repr=False)
+    values: tuple[Floats, ...]
+    fields: tuple[tuple[Floats, ...], ...]
+    numbers: tuple[Ints, ...] | None
+    summaries: tuple[tuple[Floats, ...] | None, ...]
+    lost: Ints
+    covariates: Mapping[str, Covariate]
+    signs: tuple[Sign, ...]
+    combined: tuple[str, ...]
     metric: Hashable
     field_names: tuple[Hashable, ...]
     design: tuple[Hashable, ...]
     replication: Hashable
-    left_out: int
-    notes: tuple[str, ...]
+    units: tuple[str | None, ...]
+    diagnostics: tuple[Diagnostic, ...]
+    _bounds: Ints
+
+    def of(self, design: int) -> slice:
+        return slice(self._bounds[design], self._bounds[design + 1])
+
+    def others(self, design: int) -> dict[str, Floats]:
+        """A design's other columns of numbers, with NaN for an empty cell."""
+        own = self.of(design)
+        return {n: each.values[own] for n, each in self.covariates.items() if each.labels is None}
 
 
-def _joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+def gather(rows: Rows, request: Request, design: Sequence[Hashable]) -> Replications:
+    """``design`` holds the headings of the columns that name the designs."""
+    numbered = numbering.of(rows, request)
+    groups = grouping.grouped(rows, numbered, request, design)
+    designs = groups.first(rows.designs)
+    measures = combining.measured(rows, groups, request)
+    failed = groups.count(rows.failed) > 0
+    empty = np.logical_or.reduce([np.isnan(each.values) for each in measures]) & ~failed
+    kept = ~failed & ~empty
+    _check_counts(rows, groups, failed, empty)
 
+    lost = _left_out(rows, groups, failed, "as failed")
+    lost += _left_out(rows, groups, empty, "for an empty cell")
+    signs = []
+    if request.failed is False:
+        lost[:] = 0
+    elif not _expects_gaps(request, groups):
+        lost += _missing(rows, numbering.missing(rows, numbered, groups))
+    if request.failed is None:
+        signs = [_by_replication(sign, groups, request) for sign in failure_signs.find(rows)]
 
-def _located(parts: Sequence[Part], rows: Ints) -> list[tuple[Part, Ints]]:
-    """Rows of the parts laid end to end, as rows of each part."""
-    starts = np.cumsum([0, *(len(part.codes) for part in parts)])
-    owners = np.searchsorted(starts, rows, side="right") - 1
-    return [(parts[i], rows[owners == i] - starts[i]) for i in np.unique(owners)[:3]]
+    numbers = _places(designs, kept) if numbered is None else groups.first(numbered.numbers)
+    bounds = np.searchsorted(designs[kept], np.arange(len(rows.names) + 1))
+    covariates = combining.covariates(rows, groups, request)
 
+    def remaining(array: NDArray[Any]) -> NDArray[Any]:
+        return array if bounds[-1] == len(array) else array[kept]
 
-def _where(parts: Sequence[Part], rows: Ints) -> str:
-    places = (part.table.where(own) for part, own in _located(parts, rows))
-    return ", and ".join(dict.fromkeys(places))
+    def by_design(array: NDArray[Any]) -> tuple[Any, ...]:
+        return tuple(np.split(remaining(array), bounds[1:-1]))
 
-
-def _repeated(parts: Sequence[Part], rows: Ints, name: Name, number: int) -> ValueError:
-    (part, own), *elsewhere = _located(parts, rows)
-    causes = [
-        column.name
-        for column in part.spare
-        if column.name is not None
-        and len({column.cell(row) for row in own}) == len(rows)
-        and len(column.levels()[0]) <= len(part.codes) / 2
-    ]
-    if causes and not elsewhere:
-        cure = (
-            f"There is a row for each value of {listed(causes, 3)}. Keep the rows of one value, "
-            "combine them into one row, or add that column to design=."
-        )
-    else:
-        cure = (
-            "If the rows belong to different designs, give design= every column that sets them "
-            "apart. If they are separate runs, renumber them or give replication=False."
-        )
-    return ValueError(
-        f"Replication {number} of design {name!r} occurs {len(rows):,} times, at "
-        f"{_where(parts, rows)}. {cure}"
-    )
-
-
-def _names(parts: Sequence[Part], notes: list[str]) -> tuple[list[Name], Ints]:
-    index: dict[Name, int] = {}
-    printed: dict[str, Name] = {}
-    every = []
-    for part in parts:
-        first = np.full(len(part.names), len(part.codes))
-        np.minimum.at(first, part.codes, np.arange(len(part.codes)))
-        places = np.empty_like(first)
-        for i in np.argsort(first):
-            name = part.names[i]
-            if part.table.saved and len(parts) > 1:  # 4 in one file is "4" beside "base" in another
-                text = str([str(item) for item in name] if isinstance(name, tuple) else name)
-                name = printed.setdefault(text, name)
-            places[i] = index.setdefault(name, len(index))
-        every.append(places[part.codes])
-    if len(index) == 1:
-        raise ValueError(
-            f"There is only one design, {listed(index)}, in {parts[0].table.source}. Add the "
-            "replications of another to compare it with."
-        )
-    _checks.design_count(len(index))
-    seen: dict[str, Name] = {}
-    for name in index:
-        if (twin := seen.setdefault(key(name), name)) is not name:
-            notes.append(
-                f"Kept {twin!r} and {name!r} apart as two designs, though they look alike."
-            )
-            break
-    return list(index), _joined(every)
-
-
-def gather(parts: Sequence[Part], notes: list[str], **columns: Any) -> Replications:
-    names, codes = _names(parts, notes)
-    outputs = [_joined(each) for each in zip(*(part.outputs for part in parts), strict=True)]
-    given = [part.numbers for part in parts if part.numbers is not None]
-    numbers = None
-    if len(given) == len(parts):
-        numbers = _joined(given)
-        order = np.lexsort((numbers, codes))
-        codes, numbers = codes[order], numbers[order]
-        if (again := (codes[1:] == codes[:-1]) & (numbers[1:] == numbers[:-1])).any():
-            code, number = codes[again.argmax()], numbers[again.argmax()]
-            raise _repeated(
-                parts, order[(codes == code) & (numbers == number)], names[code], number
-            )
-    else:
-        order = np.argsort(codes, kind="stable")
-        codes = codes[order]
-
-    empty = np.logical_or.reduce([np.isnan(values) for values in outputs])[order]
-    if empty.any():
-        lost = np.bincount(codes[empty])
-        shown = [f"{lost[i]:,} of {names[i]!r}" for i in np.flatnonzero(lost)[:6]]
-        shown[5:] = ["more of others"] * len(shown[5:])
-        notes.append(
-            f"Left out {empty.sum():,} replication{'s' * int(empty.sum() > 1)} for an empty cell "
-            f"({', '.join(shown)}), as at {_where(parts, np.sort(order[empty]))}. If those are "
-            "runs that failed, the rest may be biased."
-        )
-        if numbers is None and (empty[:-1] & ~empty[1:] & (codes[1:] == codes[:-1])).any():
-            numbers = np.arange(len(codes)) - np.searchsorted(codes, codes) + 1
-        order, codes = order[~empty], codes[~empty]
-        numbers = None if numbers is None else numbers[~empty]
-
-    counts = np.bincount(codes, minlength=len(names))
-    if len(few := np.flatnonzero(counts < 2)):
-        rows = order[codes == few[0]]
-        raise ValueError(
-            f"Design {names[few[0]]!r} has "
-            + (f"only one replication, at {_where(parts, rows)}" if len(rows) else "no values")
-            + (f", and {len(few) - 1:,} more have fewer than two" if len(few) > 1 else "")
-            + ". Each needs at least two, a row for each: run more, remove it, or mend its name."
-        )
-
-    def split(array: NDArray[Any]) -> tuple[Any, ...]:
-        return tuple(np.split(array, counts.cumsum()[:-1]))
-
-    values, *fields = (split(array[order]) for array in outputs)
-    others = {
-        name: split(_joined([_other(part, name) for part in parts])[order])
-        for name in dict.fromkeys(name for part in parts for name in part.others)
-    }
+    values, *fields = (by_design(each.values) for each in measures)
     return Replications(
-        tuple(names),
-        values,
-        tuple(tuple(field[i] for field in fields) for i in range(len(names))),
-        tuple({name: each[i] for name, each in others.items()} for i in range(len(names))),
-        None if numbers is None else split(numbers),
-        left_out=int(empty.sum()),
-        notes=tuple(dict.fromkeys(notes)),
-        **columns,
+        names=tuple(rows.names),
+        values=values,
+        fields=tuple(tuple(field[index] for field in fields) for index in range(len(values))),
+        numbers=None if numbers is None else by_design(numbers),
+        summaries=tuple(None if m.summaries is None else by_design(m.summaries) for m in measures),
+        lost=lost,
+        covariates={
+            n: each._replace(values=remaining(each.values)) for n, each in covariates.items()
+        },
+        signs=tuple(s._replace(rows=s.rows[kept]) for s in signs if s.rows[kept].any()),
+        combined=tuple(combining.varying(rows, groups)),
+        metric=measures[0].heading,
+        field_names=tuple(each.heading for each in measures[1:]),
+        design=tuple(design),
+        replication=None if numbered is None else numbered.heading,
+        units=tuple(each.unit for each in measures),
+        diagnostics=tuple(dict.fromkeys(rows.notes)),
+        bounds=bounds,
     )
 
 
-def _other(part: Part, name: str) -> Floats:
-    return part.others[name] if name in part.others else np.full(len(part.codes), np.nan)
+def _expects_gaps(request: Request, groups: Groups) -> bool:
+    """A filter leaves gaps in the numbers, and so does a replication with no customers."""
+    return bool(request.where) or (request.pools_values and not groups.are_single)
+
+
+def _by_replication(sign: Sign, groups: Groups, request: Request) -> Sign:
+    """A sentinel among a log's early rows says nothing of its last."""
+    if sign.sentinel is not None and request.reduce == "last":
+        return sign._replace(rows=sign.rows[groups.order[groups.starts + groups.sizes - 1]])
+    return sign._replace(rows=groups.count(sign.rows) > 0)
+
+
+def _places(designs: Ints, kept: Flags) -> Ints | None:
+    """Each replication's place in its design, from 1, if leaving some out makes a gap."""
+    leaves_a_gap = ~kept[:-1] & kept[1:] & (designs[1:] == designs[:-1])
+    if not leaves_a_gap.any():
+        return None
+    return np.arange(len(designs)) - np.searchsorted(designs, designs) + 1
+
+
+def by_name(names: Sequence[Name], counts: Ints) -> str:
+    """As in "2 of 'a', 1 of 'b'"."""
+    designs = np.flatnonzero(counts)
+    shown = [f"{counts[each]:,} of {names[each]!r}" for each in designs[:_MOST_DESIGNS_NAMED]]
+    if len(designs) > _MOST_DESIGNS_NAMED:
+        shown.append("more of others")
+    return ", ".join(shown)
+
+
+def _left_out(rows: Rows, groups: Groups, dropped: Flags, reason: str) -> Ints:
+    """Note these replications, and count each design's."""
+    first_rows = groups.order[groups.starts[dropped]]
+    counts = np.bincount(rows.designs[first_rows], minlength=len(rows.names))
+    if len(first_rows):
+        text = (
+            f"Left out {counted(len(first_rows), 'replication')} {reason} "
+            f"({by_name(rows.names, counts)}), as at {rows.place(first_rows)}. If they would have "
+            "been among the best or the worst, the rest are biased."
+        )
+        rows.notes.append(Diagnostic("left_out", text))
+    return counts
+
+
+def _missing(rows: Rows, counts: Ints) -> Ints:
+    if counts.any():
+        text = (
+            f"The runs' numbers skip {counts.sum():,} ({by_name(rows.names, counts)}). If those "
+            "runs were lost, the rest may be biased."
+        )
+        rows.notes.append(Diagnostic("missing_numbers", text))
+    return counts
+
+
+def _check_counts(rows: Rows, groups: Groups, failed: Flags, empty: Flags) -> None:
+    designs = groups.first(rows.designs)
+    kept = ~failed & ~empty
+    short = np.flatnonzero(np.bincount(designs[kept], minlength=len(rows.names)) < 2)
+    if not len(short):
+        return
+    own = designs == short[0]
+    found = "no values"
+    if (own & kept).any():
+        found = f"only one replication, at {rows.place(groups.rows((own & kept).argmax()))}"
+    cure = "Each needs at least two: run more, remove it, or mend its name."
+    if (own & failed).any():
+        found += f", as {np.count_nonzero(own & failed):,} are marked as failed"
+        cure = "Each needs at least two. Check that the mark is 0 or false for a good run."
+    elif (own & empty).any():
+        first_rows = groups.order[groups.starts[own & empty]]
+        found += f", as the cells are empty at {rows.place(first_rows)}"
+        cure = "Each needs at least two. Fill them in, with 0 if that is meant."
+    others = f" Among the others, {len(short) - 1:,} more fell short." if len(short) > 1 else ""
+    raise TableError(f"Design {rows.names[short[0]]!r} has {found}.{others} {cure}")

@@ -4,100 +4,192 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ordinal.tables.cells import key
-from ordinal.tables.header import COUNTER, DESIGN, REMARKS, REPLICATION
-from ordinal.tables.table import Column, Table, listed
+from ordinal._options import option
+from ordinal._types import Floats
+from ordinal.loop.diagnostic import Diagnostic
+from ordinal.tables import headings
+from ordinal.tables.cells import blank, key
+from ordinal.tables.request import Request
+from ordinal.tables.table import Column, Table, TableError, quoted
+
+OWN_HEADINGS = ["design", "replication", "objective"]
+_MORE_LEVELS = 3  # outputs take this many times a setting's distinct values, at least
+
+
+def guessed(name: Hashable, role: str) -> Diagnostic:
+    text = f"Took column {name!r} for the {role}, as the only candidate."
+    return Diagnostic("guessed_column", text)
 
 
 def _only(table: Table, role: str, candidates: Sequence[Column]) -> Column | None:
-    names = [column.name for column in candidates]
-    if len(names) > 1:
-        raise ValueError(
-            f"Say which column of {table.source} holds the {role}: give {role}= one of "
-            f"{listed(names)}."
+    if len(candidates) > 1:
+        raise TableError(
+            f"Say which column of {table.source} holds the {role}: give {option(role)} one of "
+            f"{quoted(column.name for column in candidates)}."
         )
-    if names and names[0] is not None:
-        table.notes.append(f"Took column {names[0]!r} for the {role}, as the only candidate.")
-    return candidates[0] if candidates else None
+    if not candidates:
+        return None
+    if candidates[0].name is not None:
+        table.notes.append(guessed(candidates[0].name, role))
+    return candidates[0]
 
 
 def _counts_rows(column: Column) -> bool:
-    values = column.by_row(column.numbers)
+    values = column.values
     return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _is_label(column: Column) -> bool:
     """Whether it has text in most rows, and so may name designs."""
-    remarks = REMARKS.fullmatch(key(column.name)) or column.by_row(column.blanks).mean() > 0.5
-    return not column.numeric and not remarks
+    if column.numeric or column.name in headings.REMARKS:
+        return False
+    if column.by_row(column.blanks).mean() > 0.5:
+        return False
+    # "2 desks" is a label and "12.5 ms" an output, which seldom repeats.
+    return not column.quantities or len(column.levels()[0]) <= len(column.values) / 2
 
 
 def is_own(table: Table) -> bool:
     """Whether it starts as `Result.outputs` does, which leaves nothing to guess."""
-    return [column.name for column in table.columns[:3]] == ["design", "replication", "objective"]
+    return [column.name for column in table.columns[:3]] == OWN_HEADINGS
 
 
 def row_counter(table: Table) -> Column | None:
     """A wide table's first column, if it counts the rows under a name that no design has."""
     first = table.columns[0]
-    if (first.name is None or COUNTER.fullmatch(key(first.name))) and _counts_rows(first):
-        table.notes.append("Took the first column for the replication, as it counts the rows.")
+    if (first.name is None or first.name in headings.ROW_COUNTER) and _counts_rows(first):
+        text = "Took the first column for the replication, as it counts the rows."
+        table.notes.append(Diagnostic("guessed_column", text))
         return first
     return None
 
 
 def is_outputs(column: Column) -> bool:
     """Whether a column of a wide table is a design's. One of mostly bad cells still is."""
-    summary = column.name is None or key(column.name) in ("mean", "average", "total")
-    return not summary and not np.isnan(column.by_row(column.numbers)).all()
+    if column.name is None or column.name in headings.ROW_SUMMARY:
+        return False
+    if column.name in headings.REMARKS or column.is_empty:
+        return not np.isnan(column.values).all()
+    has_numbers = not np.isnan(column.values).all()
+    has_formulas = column.numeric and column.by_row(column.words).any()
+    return bool(has_numbers or has_formulas or column.quantities)
 
 
 def counters(table: Table) -> list[Column]:
-    return [c for c in table.named if REPLICATION.fullmatch(key(c.name)) and c.numeric]
+    return [c for c in table.named if c.name in headings.REPLICATION and c.numeric]
 
 
-def replication(table: Table, taken: Sequence[Column]) -> Column | None:
-    return _only(table, "replication", [c for c in counters(table) if c not in taken])
+def replication(table: Table, name: Hashable, taken: Sequence[Column]) -> Column | None:
+    if name is None:
+        return _only(table, "replication", [c for c in counters(table) if c not in taken])
+    return None if name is False else table.find(name)
 
 
-def design(tables: Sequence[Table], taken: Sequence[Hashable]) -> Hashable:
+def design(tables: Sequence[Table], request: Request) -> Hashable:
     """The design column's name. None if there is none, or if each file holds one design."""
-    keys = set(map(key, taken))
+    narrowed = {key(name) for name, values in request.where.items() if len(values) > 1}
+    taken = request.keys - narrowed
     for table in tables:
-        free = [column for column in table.named if key(column.name) not in keys]
-        known = [column for column in free if DESIGN.fullmatch(key(column.name))]
+        free = [column for column in table.named if key(column.name) not in taken]
+        candidates = [column for column in free if column.name in headings.DESIGN]
         if len(tables) > 1:
-            known = [c for c in known if len(set(c.levels()[0]) - {None, ""}) > 1]
-        elif not known:
-            known = [c for c in free if _is_label(c) and 1 < len(c.levels()[0]) < len(table.rows)]
-        if found := _only(table, "design", known):
+            candidates = [c for c in candidates if _says_more_than_files(c.name, tables)]
+        elif not candidates:
+            candidates = [c for c in free if _may_name_designs(c, len(table.rows))]
+        if found := _only(table, "design", candidates):
             return found.name
     return None
 
 
+def _may_name_designs(column: Column, rows: int) -> bool:
+    if headings.identifies_a_run(column.name) or column.name in headings.STATUS:
+        return False
+    return _is_label(column) and 1 < len(column.levels()[0]) < rows
+
+
+def _says_more_than_files(name: Hashable, tables: Sequence[Table]) -> bool:
+    """Whether a file holds several of the column's values, or only some files share one."""
+    by_file = [
+        {str(cell) for cell in table.find(name).levels()[0] if not blank(cell)}
+        for table in tables
+        if table.has(name)
+    ]
+    if any(len(values) > 1 for values in by_file):
+        return True
+    return len(by_file) == len(tables) and 1 < len(set().union(*by_file)) < len(tables)
+
+
 def metric(table: Table, taken: Sequence[Column]) -> Column:
     free = [column for column in table.named or table.columns if column not in taken]
-    filled = [column for column in free if not column.by_row(column.blanks).all()]
-    numeric = [column for column in filled if column.numeric]
-    if found := _only(table, "metric", numeric or filled):
+    filled = [column for column in free if not column.is_empty]
+    outputs = [column for column in filled if not headings.identifies_a_run(column.name)] or filled
+    numeric = [column for column in outputs if column.numeric]
+    if found := _only(table, "metric", numeric or outputs):
         return found
-    raise ValueError(
-        f"No column of {table.source} is left to be the metric. Give metric= one of "
-        f"{listed(column.name for column in table.named)}, or add a column of outputs."
+    raise TableError(
+        f"No column of {table.source} is left to be the metric. Give {option('metric')} one of "
+        f"{quoted(table.headings)}, or add a column of outputs."
     )
 
 
-def check_wide(table: Table, counter: Column | None) -> None:
-    """Refuse to take columns for designs if one of them may name the designs instead."""
-    for column in table.columns:
-        values = column.by_row(column.numbers)
-        counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
-        setting = len(counts) > 1 and counts.min() == counts.max() > 1
-        counting = column is not counter and column.name is not None and _counts_rows(column)
-        if _is_label(column) or setting or counting:
-            raise ValueError(
-                f"Cannot tell where the designs are in {table.source}, as {column.label} does not "
-                "look like outputs. Give design= one or more of "
-                f"{listed(c.name for c in table.named)}. Or, if each column is a design, give "
-                "wide=True, with replication= for a column that numbers the rows."
-            )
+def check_wide(table: Table, columns: Sequence[Column]) -> None:
+    """Refuse to take these columns for designs if one of them does not look like outputs."""
+    numeric = [column for column in columns if column.numeric and is_outputs(column)]
+    levels = {column: len(np.unique(_filled(column))) for column in numeric}
+    richest = max(numeric, key=levels.__getitem__, default=None)
+    settings = [c for c in numeric if richest and _is_setting(_filled(c), _filled(richest))]
+    for column in columns:
+        if _is_label(column) or column in settings or _is_counter(column):
+            raise _where_are_the_designs(table, column, settings, numeric)
+
+
+def _filled(column: Column) -> Floats:
+    return column.values[~np.isnan(column.values)]
+
+
+def _is_counter(column: Column) -> bool:
+    if column.name is None:
+        return False
+    if headings.identifies_a_run(column.name) or column.name == "[step]":
+        return column.name not in headings.REPLICATION
+    steps = np.diff(column.values)
+    is_even = len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0])
+    is_clock = is_even and headings.counts_within_a_run(column.name)
+    return bool(is_clock or _counts_rows(column))
+
+
+def _is_setting(values: Floats, outputs: Floats) -> bool:
+    """Whether a few values each come often, as they do when chosen and not drawn.
+
+    ``outputs`` is the table's column with the most distinct values.
+    """
+    levels, counts = np.unique(values, return_counts=True)
+    if not len(levels) or np.median(counts) < 2:
+        return False
+    if len(levels) > 1 and counts.min() == counts.max():
+        return True
+    in_blocks = np.count_nonzero(np.diff(values)) < len(levels) <= len(values) / _MORE_LEVELS
+    is_sorted = (np.diff(outputs) >= 0).all() or (np.diff(outputs) <= 0).all()
+    if len(levels) > 1 and in_blocks and not is_sorted:
+        return True
+    if len(np.unique(outputs)) < _MORE_LEVELS * len(levels):
+        return False
+    # Beside larger counts, a design's own counts may be mostly 0.
+    both_are_counts = levels[0] == 0 and not (outputs % 1).any()
+    return not both_are_counts
+
+
+def _where_are_the_designs(
+    table: Table, odd: Column, settings: Sequence[Column], numeric: Sequence[Column]
+) -> TableError:
+    swept = [column.name for column in settings if len(np.unique(_filled(column))) > 1]
+    outputs = [c.name for c in numeric if c not in settings and not _is_counter(c)]
+    cure = f"Give {option('design')} one or more of {quoted(table.headings)}"
+    if swept and outputs:
+        likely = option("design", swept[0] if len(swept) == 1 else swept)
+        cure += f", as in {likely} with {option('metric', outputs[-1])}"
+    return TableError(
+        f"Cannot tell where the designs are in {table.source}, as {odd.label} does not look like "
+        f"outputs. {cure}. Or, if each column is a design, give {option('wide', True)}, with "
+        f"{option('replication')} for a column that numbers the rows."
+    )

@@ -10,7 +10,7 @@ def outputs(found):
 
 
 def noted(found, words):
-    return any(words in note for note in found.notes)
+    return any(words in note for note in (each.message for each in found.diagnostics))
 
 
 def refused(words, data, **options):

@@ -111,7 +111,7 @@ def test_headers_match_whatever_their_spaces_and_case(save):
     name = save(text([[" SCENARIO", "rep ", "Mean  wait"], *LONG[1:]]))
     found = check(name, design="scenario", metric="mean wait", replication="Rep")
     assert (found.design, found.metric, found.replication) == (("SCENARIO",), "Mean wait", "rep")
-    assert found.notes == ()
+    assert found.diagnostics == ()
 
 
 def test_notes_say_what_was_guessed_and_skipped(save):
@@ -136,7 +136,7 @@ def test_a_mark_that_may_mean_either_thing(save):
     assert outputs(read(name, decimal=","))["a"] == [1234, 987]
     assert outputs(read(name, decimal="."))["a"] == [1.234, 987]
     found = read(save("a;b\n1,234;5\n987;7\n"))
-    assert outputs(found)["a"] == [1.234, 987] and noted(found, 'decimal="."')
+    assert outputs(found)["a"] == [1.234, 987] and noted(found, "decimal='.'")
     assert outputs(read(save('a,b\n"1,234",5\n987,7\n')))["a"] == [1234, 987]
     refused("'1,5'...row 3...decimal=", save("a;b\n2.5;3.5\n1,5;7.25\n"))
     refused("more cells...row 2", save("a,b\n1,234.5,5\n987,7\n1,2\n"))

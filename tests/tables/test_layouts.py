@@ -27,8 +27,8 @@ def test_everything_follows_the_replication_numbers(kind):
     found = read(kind(RUNS), design=["desks", "rule"], metric="wait", fields=fields)
     assert outputs(found) == {(2, "fifo"): [3, 1], (1, "fifo"): [2, 4]}
     assert np.array_equal(found.fields, [[[15, 5], [30, 10]], [[20, 40], [20, 40]]])
-    assert found.field_names == (None, "cost") and list(found.others[1]) == ["idle"]
-    np.testing.assert_array_equal(found.others[1]["idle"], [np.nan, 0.75])
+    assert found.field_names == (None, "cost") and list(found.others(1)) == ["idle"]
+    np.testing.assert_array_equal(found.others(1)["idle"], [np.nan, 0.75])
 
 
 def test_a_function_as_the_metric():
@@ -61,7 +61,8 @@ def test_empty_cells_are_counted_and_keep_the_pairing(save):
     found = read(save("a,b\n1.5,5\n,6\n3,7\nn/a,8\n4,\n"))
     assert outputs(found) == {"a": [1.5, 3, 4], "b": [5, 6, 7, 8]}
     assert [numbers.tolist() for numbers in found.numbers] == [[1, 3, 5], [1, 2, 3, 4]]
-    assert noted(found, "3 replications for an empty cell (2 of 'a', 1 of 'b'), as at rows 3, 5")
+    assert noted(found, "2 replications for an empty cell (2 of 'a'), as at rows 3, 5")
+    assert found.lost.tolist() == [2, 0]  # "b" has merely had one run fewer
     found = read([save("y\n1\n\n3\n", "a.csv"), save("y\n4\n5\nNaN\n", "b.csv")])
     assert found.numbers[0].tolist() == [1, 3] and noted(found, "row 4 of 'b.csv' as empty")
     columns = {"x": [1, 2, 3], "y": [1, 2, None]}
@@ -145,7 +146,7 @@ def test_ordinals_own_tables_read_back_to_the_bit(names, save):
         found = read(data, metric="-cost")
         assert found.names == tuple(names)
         assert np.concatenate(found.values).tobytes() == table["-cost"].tobytes()
-        np.testing.assert_array_equal(np.ravel([o["Wait"] for o in found.others]), table["Wait"])
+        np.testing.assert_array_equal(found.covariates["Wait"].values, table["Wait"])
 
 
 def test_what_lies_beyond_the_first_rows(save):
@@ -154,4 +155,4 @@ def test_what_lies_beyond_the_first_rows(save):
     found = read(save("".join(["Site,y\n", *rows, "Mean,0.5\n"])))
     assert outputs(found) == {"NA": waits[:1500], "EU": waits[1500:]}
     refused("'oops'...row 3002", save("".join(["Site,y\n", *rows, "EU,oops\n"])))
-    refused("line 3002", save("".join(["Site,y\n", *rows, "EU,1,2,3,4\n"])))
+    refused("more cells...row 3002", save("".join(["Site,y\n", *rows, "EU,1,2,3,4\n"])))

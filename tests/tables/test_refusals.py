@@ -84,7 +84,7 @@ def test_paths(save):
 def test_size_is_refused_before_parsing(save, monkeypatch):
     monkeypatch.setattr(pd, "read_csv", None)
     os.truncate(save("a,b\n" + "1,2\n" * table.SAMPLE), 3 * table.MOST_CELLS)  # a sparse file
-    refused("cells...limit is 500,000,000", "runs.csv", encoding="utf-8")
+    refused("characters in line 1,002...limit", "runs.csv", encoding="utf-8")
     os.truncate("runs.csv", files.MOST_BYTES + 1)
     refused("bytes...limit is 4,000,000,000", "runs.csv")
 

@@ -1,0 +1,184 @@
+"""Tests on plain samples for outputs that are not independent. Each design has its own sample."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ordinal._types import Floats, Ints
+from ordinal.diagnostics.repeats import excerpt, looks_continuous
+
+_LEAST_IN_SERIES = 8  # outputs; no order of fewer is unlikely enough
+_SERIAL_CHANCE = 1e-4  # of a false alarm, for the pooled test and again for the designs one by one
+_LEAST_SERIAL = 0.1  # a smaller correlation widens an interval by a tenth at most, if it is AR(1)
+_OUT_OF_ORDER = 0.1  # of the steps, in batches that were each sorted and then joined
+_LEAST_OUT_OF_ORDER = 2
+_TIE_SEED = 0  # it only breaks ties, so that counts have the null distribution of distinct values
+
+_LEAST_COPIED = 0.1  # of the outputs; fewer copies hardly narrow an interval
+_LEAST_TIED_VALUES = 3  # one or two are atoms, such as a sold-out day's profit
+_MOST_TIED_VALUES = 30
+_LARGEST_DENOMINATOR = 10**4  # of a ratio of counts, such as 3 late in 7
+_FRACTION_ROUNDING = 1e-14
+_IRREGULAR_GAPS = 0.3  # log ratio of neighbouring gaps: about 1.1 for draws, and 0 for a lattice
+_SAME_GAP = 1e-6
+
+
+class Correlation(NamedTuple):
+    value: float
+    z: float
+
+
+def is_sorted(values: Floats) -> bool:
+    """Whether they vary, and in one direction only."""
+    steps = np.diff(values)
+    return bool((steps > 0).any() != (steps < 0).any())
+
+
+def is_nearly_sorted(values: Floats) -> bool:
+    steps = np.diff(values)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    allowed = max(_LEAST_OUT_OF_ORDER, _OUT_OF_ORDER * (rises + falls))
+    return bool(min(rises, falls) <= allowed)
+
+
+def log_odds_of_sorting(values: Floats) -> float:
+    """Against a random order being sorted, by the multinomial coefficient. 0 if it is not."""
+    values = excerpt(values)
+    if not is_sorted(values):
+        return 0
+    counts = np.unique(values, return_counts=True)[1]
+    orders = math.lgamma(len(values) + 1) - scipy.special.gammaln(counts + 1).sum()
+    return float(orders - math.log(2))
+
+
+def midranks(values: Floats) -> Floats:
+    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((counts.cumsum() - counts / 2)[codes])
+
+
+def distinct_ranks(values: Floats) -> Floats:
+    """Ties are broken at random, and alike on every call."""
+    lots = np.random.default_rng(_TIE_SEED).random(len(values))
+    return np.argsort(np.lexsort((lots, values))).astype(float)
+
+
+def within_groups(values: Floats, groups: Ints) -> Floats:
+    """Each value less the mean of its group. Groups are numbered from 0."""
+    means = np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
+    return np.asarray(values - means[groups])
+
+
+def lag_one(ranks: Floats) -> Correlation:
+    """Bartels's rank version of von Neumann's ratio, as a correlation between neighbours."""
+    size = len(ranks)
+    if size < _LEAST_IN_SERIES or not ranks.var():
+        return Correlation(0, 0)
+    ratio = (np.diff(ranks) ** 2).sum() / (size * ranks.var())
+    variance = 4 * (size - 2) * (5 * size**2 - 2 * size - 9)
+    variance /= 5 * size * (size + 1) * (size - 1) ** 2
+    return Correlation(float(1 - ratio / 2), float((2 - ratio) / math.sqrt(variance)))
+
+
+def lag_one_about_trend(ranks: Floats) -> Correlation:
+    """The same from the first differences, which no slow trend affects.
+
+    Those of an AR(1) series have a lag-1 correlation of (φ − 1) / 2, and Bartlett's formula gives
+    it a variance of 1 / 2n if φ is 0.
+    """
+    steps = np.diff(ranks)
+    if len(steps) < _LEAST_IN_SERIES or not steps.var():
+        return Correlation(0, 0)
+    steps = steps - steps.mean()
+    excess = float(steps[1:] @ steps[:-1] / (steps @ steps)) + 0.5
+    return Correlation(2 * excess, excess * math.sqrt(2 * len(steps)))
+
+
+def serial_correlation(found: Sequence[Correlation]) -> float | None:
+    """The designs' correlation if it is beyond chance: pooled by Stouffer's method, or in one."""
+    found = [each for each in found if each.z]
+    if not found:
+        return None
+    values, scores = np.array(found).T
+    pooled = scores.sum() / math.sqrt(len(scores))
+    if scipy.special.ndtr(-pooled) < _SERIAL_CHANCE and values.mean() > _LEAST_SERIAL:
+        return float(values.mean())
+    clearest = scores.argmax()
+    is_clear = len(scores) * scipy.special.ndtr(-scores[clearest]) < _SERIAL_CHANCE  # Bonferroni
+    return float(values[clearest]) if is_clear and values[clearest] > _LEAST_SERIAL else None
+
+
+def chance_of_group_effect(samples: Sequence[Floats], groups: Sequence[Ints]) -> float:
+    """The p-value of the Kruskal–Wallis test within each design, summed over the designs."""
+    statistic = 0.0
+    freedom = 0
+    for values, own in zip(samples, groups, strict=True):
+        ranks = midranks(values)
+        if ranks.var():
+            statistic += (len(ranks) - 1) * (1 - within_groups(ranks, own).var() / ranks.var())
+            freedom += np.count_nonzero(np.bincount(own)) - 1
+    return float(scipy.special.chdtrc(freedom, statistic)) if freedom else 1.0
+
+
+def chance_of_interaction(samples: Sequence[Floats], groups: Sequence[Ints]) -> float:
+    """The p-value of the F test for interaction, in a two-way layout with proportional counts."""
+    centred = np.concatenate([values - values.mean() for values in samples])
+    every = np.concatenate(groups)
+    levels = int(every.max()) + 1
+    cells = every + levels * np.repeat(np.arange(len(samples)), [len(own) for own in groups])
+    additive = (within_groups(centred, every) ** 2).sum()
+    error = (within_groups(centred, cells) ** 2).sum()
+    freedom = (len(samples) - 1) * (levels - 1)
+    left = len(cells) - len(samples) * levels
+    if left < 1 or not error:
+        return 0.0
+    ratio = max(additive - error, 0) / freedom / (error / left)
+    return float(scipy.special.fdtrc(freedom, left, ratio))
+
+
+def log_odds_of_multiples(counts: Sequence[Ints]) -> float:
+    """Against drawn values coming equally often, or each a multiple of one number of times.
+
+    ``counts`` has each design's counts of its distinct values. All but one count of a design are
+    free. Each is a multiple of g with a chance of 1/g, or at most that of a Poisson count's mode.
+    """
+    common = int(np.gcd.reduce(np.concatenate(counts)))
+    odds = 0.0
+    for own in counts:
+        divisor = int(own[0]) if own.min() == own.max() else common
+        odds += (len(own) - 1) * min(math.log(divisor), math.log(2 * math.pi * own.mean()) / 2)
+    return odds
+
+
+def has_continuous_ties(values: Floats, elsewhere: Floats) -> bool:
+    """Whether many outputs repeat that no discrete distribution would make equal.
+
+    Discrete outputs are round, or ratios of counts, or regularly spaced, or they are also among
+    the other designs' outputs, which are ``elsewhere``.
+    """
+    distinct, counts = np.unique(values, return_counts=True)
+    tied = counts > 1
+    if tied.sum() < _LEAST_TIED_VALUES or np.isin(distinct[tied], elsewhere).mean() > _LEAST_COPIED:
+        return False
+    # The commonest value may be an atom.
+    if (counts[tied] - 1).sum() - (counts.max() - 1) < _LEAST_COPIED * len(values):
+        return False
+    shown = distinct[tied][:_MOST_TIED_VALUES].tolist()
+    continuous = sum(looks_continuous(value) and not _is_fraction(value) for value in shown)
+    return continuous > len(shown) * 2 / 3 and not _is_regular(distinct[tied])
+
+
+def _is_fraction(value: float) -> bool:
+    nearest = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+    return math.isclose(nearest, value, rel_tol=_FRACTION_ROUNDING)
+
+
+def _is_regular(distinct: Floats) -> bool:
+    """Whether the gaps change smoothly, as among logs of counts, or recur, as among their sums."""
+    gaps = np.diff(distinct)
+    is_smooth = np.median(abs(np.diff(np.log(gaps)))) < _IRREGULAR_GAPS
+    recurring = np.diff(np.log(np.sort(gaps))) < _SAME_GAP
+    return bool(is_smooth or recurring.mean() > _LEAST_COPIED)

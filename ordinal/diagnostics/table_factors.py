@@ -1,0 +1,164 @@
+"""Finds a column by which a design's outputs cluster: a run, a day or a swept setting.
+
+Many outputs go with other outputs, and that is no fault. So a column counts only if its heading or
+its pattern shows that its values were chosen, not drawn.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ordinal._options import option
+from ordinal._types import Floats, Ints
+from ordinal.diagnostics import dependence
+from ordinal.loop.diagnostic import Diagnostic
+from ordinal.tables import Replications, headings
+
+_EFFECT_CHANCE = 1e-3  # of a false alarm, for each column that was chosen but moves nothing
+_EFFECT_CHANCE_OF_RUNS = 0.02  # rows that share a run are suspect already
+_INTERACTION_CHANCE = 0.05
+_LOG_ODDS_OF_PLAN = math.log(200)  # which two designs reach, with 30 rows at each of two values
+_FIRST_ROWS = 4000  # if these seldom repeat, the column is an output
+_LEAST_FILL = 0.25  # of the commonest value's count; drawn counts have rare values in their tails
+_FEW_CHANGES = 0.25  # of those between neighbouring rows in a random order
+_MOST_SETTINGS = 6
+_LEAST_AT_SETTING = 10  # rows
+
+
+class Factor(NamedTuple):
+    """``groups`` has each examined design's rows as levels from 0, and ``levels`` their values."""
+
+    heading: str
+    levels: Floats
+    groups: list[Ints]
+
+    @property
+    def counts(self) -> list[Ints]:
+        """For each design, the rows at each of its levels."""
+        every = (np.bincount(own) for own in self.groups)
+        return [counts[counts > 0] for counts in every]
+
+
+def find(
+    runs: Replications, designs: Sequence[int], samples: Sequence[Floats], is_sorted: bool
+) -> tuple[Factor, Diagnostic] | None:
+    """The first column that withholds the certificate, or else the first that deserves a note.
+
+    ``is_sorted`` says that the rows were sorted by an output, so that their order shows no plan.
+    """
+    found = []
+    for heading, covariate in runs.covariates.items():
+        factor = _factor(heading, [covariate.values[runs.of(design)] for design in designs])
+        if factor is None:
+            continue
+        finding = _judged(runs, factor, samples, is_sorted)
+        if finding is not None:
+            found.append((factor, finding))
+    return max(found, key=lambda each: each[1].withholds, default=None)
+
+
+def _factor(heading: str, columns: Sequence[Floats]) -> Factor | None:
+    """None unless the column varies within some design, and its values repeat there."""
+    firsts = [column[:_FIRST_ROWS] for column in columns]
+    if 2 * sum(len(np.unique(first)) for first in firsts) > sum(map(len, firsts)):
+        return None
+    if not any(np.fmin.reduce(column) < np.fmax.reduce(column) for column in columns):
+        return None
+    levels, codes = np.unique(np.concatenate(columns), return_inverse=True)
+    ends = np.cumsum([len(column) for column in columns])
+    return Factor(heading, levels, np.split(codes, ends[:-1]))
+
+
+def _judged(
+    runs: Replications, factor: Factor, samples: Sequence[Floats], is_sorted: bool
+) -> Diagnostic | None:
+    is_run = headings.identifies_a_run(factor.heading)
+    is_cluster = is_run or factor.heading in headings.PERIOD
+    is_planned = _has_round_counts(factor) or (not is_sorted and _comes_in_blocks(factor))
+    is_numeric = runs.covariates[factor.heading].labels is None
+    if not (is_cluster or is_planned or (is_numeric and _has_chosen_values(factor))):
+        return None
+    threshold = _EFFECT_CHANCE_OF_RUNS if is_run else _EFFECT_CHANCE
+    if dependence.chance_of_group_effect(samples, factor.groups) >= threshold:
+        return None
+    if is_cluster:
+        return _clustered(runs, factor)
+    # Designs that met each value equally often, and differ alike at each, are ranked rightly.
+    is_harmless = _is_balanced(factor) and (
+        dependence.chance_of_interaction(samples, factor.groups) >= _INTERACTION_CHANCE
+    )
+    return _pooled(runs, factor, withholds=is_planned and not is_harmless)
+
+
+def _has_round_counts(factor: Factor) -> bool:
+    return dependence.log_odds_of_multiples(factor.counts) > _LOG_ODDS_OF_PLAN
+
+
+def _is_well_filled(factor: Factor) -> bool:
+    return all(counts.min() >= _LEAST_FILL * counts.max() for counts in factor.counts)
+
+
+def _is_count(factor: Factor) -> bool:
+    """Whether the values may be counts of events, which start at 0 and follow each other."""
+    return bool(factor.levels[0] == 0 and (np.diff(factor.levels) == 1).all())
+
+
+def _comes_in_blocks(factor: Factor) -> bool:
+    """A runs test, and a check that the table was not just sorted by a count."""
+    changes = sum(np.count_nonzero(np.diff(own)) for own in factor.groups)
+    expected = sum(counts.sum() - counts @ counts / counts.sum() for counts in factor.counts)
+    in_blocks = changes < _FEW_CHANGES * expected
+    return bool(in_blocks and _is_well_filled(factor) and not _is_count(factor))
+
+
+def _has_chosen_values(factor: Factor) -> bool:
+    """Such as 10 and 90: few, all common, and neither counts nor a sum that may be 0."""
+    if len(factor.levels) > _MOST_SETTINGS or not _is_well_filled(factor):
+        return False
+    is_common = all(counts.min() >= _LEAST_AT_SETTING for counts in factor.counts)
+    return is_common and 0 not in factor.levels and bool((np.diff(factor.levels) != 1).any())
+
+
+def _is_balanced(factor: Factor) -> bool:
+    """Whether the designs' shares of each level differ by less than a share's standard error."""
+    shares = [np.bincount(own, minlength=len(factor.levels)) / len(own) for own in factor.groups]
+    return bool(np.ptp(shares, axis=0).max() < 0.5 / math.sqrt(min(map(len, factor.groups))))
+
+
+def _as_runs(heading: str) -> str:
+    return f"give {option('replication', heading)} and {option('reduce', 'mean')}"
+
+
+def _as_setting(runs: Replications, factor: Factor) -> str:
+    value = runs.covariates[factor.heading].shown(factor.levels[0])
+    cure = f"keep one value, as with {option('where', {factor.heading: value})}"
+    if runs.design:
+        cure += f", or compare them all with {option('design', [*runs.design, factor.heading])}"
+    return cure
+
+
+def _clustered(runs: Replications, factor: Factor) -> Diagnostic:
+    return Diagnostic(
+        "clustered",
+        f"Outputs with the same {factor.heading!r} are alike, so they are not independent "
+        f"replications. To make one replication of each, {_as_runs(factor.heading)}. If it is a "
+        f"setting, {_as_setting(runs, factor)}.",
+        withholds=True,
+    )
+
+
+def _pooled(runs: Replications, factor: Factor, withholds: bool) -> Diagnostic:
+    harm = "so each mean is an average over its values"
+    if not _is_balanced(factor):
+        harm = "and the designs did not have the same mix of its values"
+    elif withholds:
+        harm = "and the differences between the designs change with it"
+    return Diagnostic(
+        "pooled_setting",
+        f"Column {factor.heading!r} varies within a design and moves the outputs, {harm}. If it "
+        f"is a setting, {_as_setting(runs, factor)}. If it marks the rows of one run, "
+        f"{_as_runs(factor.heading)}.",
+        withholds,
+    )

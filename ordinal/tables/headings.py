@@ -1,0 +1,66 @@
+"""The headings that tools and people give to columns, and the labels of summary rows."""
+
+import re
+from collections.abc import Hashable
+
+from ordinal.tables.cells import key
+
+
+class Heading:
+    """A kind of heading. ``name in kind`` ignores letter case and stray spaces."""
+
+    def __init__(self, *patterns: str) -> None:
+        self._pattern = re.compile("|".join(patterns))
+
+    def __contains__(self, name: Hashable) -> bool:
+        return bool(self._pattern.fullmatch(key(name)))
+
+
+_GAP = r"[ _.-]*"
+_ID = rf"{_GAP}(name|number|num|nr|no|id|idx|index|#)"
+
+DESIGN = Heading(rf"(design|scenario|alternative|config|configuration|policy|variant)({_ID})?\.?")
+
+# These number the runs within each design.
+REPLICATION = Heading(
+    rf"(rep|replication|replicate|repetition|iteration|trial)({_ID})?\.?", r"run ?#?"
+)
+# These number the runs of a whole experiment, as NetLogo's [run number] and Mesa's RunId do.
+RUN = Heading(r"\[run number\]", rf"(run|sim|simulation){_ID}\.?", r"siminputrow")
+SEED = Heading(rf"((random|rand|rng|rnd|run|sim){_GAP})?seed({_GAP}set)?", rf"random{_GAP}state")
+# These often stand for a run, but may be a setting too.
+PERIOD = Heading(rf"(day|date|week|month|year|shift|batch|episode|session|repeat)({_ID})?")
+
+# These count the rows within one run.
+STEP = Heading(
+    r"\[step\]",
+    rf"((time|sim|global){_GAP})?(step|tick|epoch)s?({_ID})?",
+    rf"(step|sim|simulation){_GAP}(time|clock)",
+)
+CLOCK = Heading("time|clock|t")  # or an output, such as the time that a run took
+AGENT = Heading(rf"agent({_ID})?", "who")
+FOLD = Heading(rf"((cv|k|outer|inner|test){_GAP})?(fold|split)({_ID})?")
+
+ROW_COUNTER = Heading(r"#|n|no\.?|nr\.?|id|index|day|week|seed|sample|obs|run[ _]?(id|no|number)")
+REMARKS = Heading(r"(remark|comment|note)s?|date|time ?stamp")
+ROW_SUMMARY = Heading("mean|average|total")  # of a wide table, beside the designs
+
+# These say whether a run failed: by a code that is not 0, by a flag, or in a word.
+EXIT_CODE = Heading(rf"(exit|return|ret|error|err){_GAP}(code|status)", "exit|rc|errno")
+FAILURE_FLAG = Heading(
+    rf"((is|has|run){_GAP})?(failed|crashed|aborted|killed|errored|error|timed?{_GAP}out)"
+)
+STATUS = Heading(rf"((run|exit|job){_GAP})?(status|state)")
+
+SUMMARY_LABEL = re.compile(
+    r"\b(mean|average|avg|median|totals?|sum|count|min(imum)?|max(imum)?|sd|std|stdev|stddev|"
+    r"deviation|variance|ci|half.?width|summary|mittelwert|summe|moyenne|media|média|promedio)\b"
+)
+
+
+def identifies_a_run(name: Hashable) -> bool:
+    return name in REPLICATION or name in RUN or name in SEED
+
+
+def counts_within_a_run(name: Hashable) -> bool:
+    return name in STEP or name in CLOCK or name in AGENT

@@ -1,0 +1,80 @@
+"""Tables from JSON and JSON Lines."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from ordinal.loop.diagnostic import Diagnostic
+from ordinal.tables import frames
+from ordinal.tables.request import Request
+from ordinal.tables.table import Table, TableError, check_size
+
+MOST_BYTES = 200_000_000  # Python's objects take about ten times the room of the text
+_FIRST_CHARACTERS = 4096
+# Not any bracket: NetLogo's and JaamSim's headings begin with one too.
+_START = re.compile(r'\ufeff?\s*(\{\s*"|\[\s*\{|\[\s*-?\d[\d.eE+-]*\s*,)')
+_SPACE = re.compile(r"\s*")
+
+
+def is_json(path: Path, encoding: str) -> bool:
+    with path.open(encoding=encoding) as file:
+        return bool(_START.match(file.read(_FIRST_CHARACTERS)))
+
+
+def read(
+    path: Path, encoding: str, source: str, request: Request, notes: list[Diagnostic]
+) -> Table:
+    check_size(source, path.stat().st_size, MOST_BYTES, "bytes of JSON")
+    documents = _documents(path.read_text(encoding).removeprefix("\ufeff"))
+    data = documents if len(documents) > 1 else _unwrapped(documents[0], source)
+    if _are_records(data):
+        data = [_flattened(record) for record in data]
+    return frames.from_outputs(data, source, request.decimal, notes)
+
+
+def _documents(text: str) -> list[Any]:
+    """One document, or one after another as in JSON Lines."""
+    decoder = json.JSONDecoder()
+    documents = []
+    position = _after_space(text, 0)
+    while position < len(text):
+        document, end = decoder.raw_decode(text, position)
+        documents.append(document)
+        position = _after_space(text, end)
+    return documents
+
+
+def _after_space(text: str, position: int) -> int:
+    space = _SPACE.match(text, position)
+    return space.end() if space else position
+
+
+def _are_records(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
+
+
+def _unwrapped(document: Any, source: str) -> Any:
+    """The records or the columns that one document holds."""
+    if not isinstance(document, dict):
+        return document
+    tables = [value for value in document.values() if _are_records(value)]
+    if len(tables) == 1:  # as in {"model": "clinic", "runs": [...]}
+        return tables[0]
+    if not tables and all(isinstance(value, list) for value in document.values()):
+        return document
+    raise TableError(
+        f"Cannot tell where the replications are in {source}. Save a list with an object for "
+        "each, as pandas' to_json(orient='records') does, or an object on each line."
+    )
+
+
+def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A nested object's fields become columns such as ``config.beds``."""
+    flat = {}
+    for name, value in record.items():
+        if isinstance(value, dict):
+            flat |= _flattened(value, f"{prefix}{name}.")
+        else:
+            flat[prefix + name] = value
+    return flat
