@@ -5,6 +5,7 @@ import attrs
 from ordinal.diagnostics.caveats import heavy_tails, remarks
 from ordinal.diagnostics.failures import skipped_failures
 from ordinal.diagnostics.statistics import thinly_supported
+from ordinal.diagnostics.tolerances import wide_tolerances
 from ordinal.errors import warn_user
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.rounds import Rounds
@@ -21,6 +22,7 @@ def conclude(rounds: Rounds, status: RunStatus, warn: bool = False) -> Result:
     if status.note:
         found.append(Diagnostic("rule_note", status.note))
     found.extend(remarks(result, view))
+    found.extend(wide_tolerances(result))
     found.extend(thinly_supported(result, rounds.ledger))
     if status.stopped_by != "running":
         last = [*skipped_failures(result), *heavy_tails(result, rounds.ledger)]

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from ordinal import _checks
+from ordinal._options import option
 from ordinal._types import Floats, Name
 from ordinal.estimates.estimators import Estimate, Estimator, Mean
 from ordinal.estimates.goals import Goal
@@ -84,17 +85,18 @@ class Question:
     def __attrs_post_init__(self) -> None:
         designs, top = len(self.names), self.top
         if top >= designs:
-            raise ValueError(f"top={top} would choose all {designs} designs. Ask for fewer.")
-        if top * (designs - top) > _MOST_COMPARISONS:
+            raise ValueError(f"{option('top', top)} would choose all {designs} designs. Ask for fewer.")
+        comparisons = top * (designs - top)
+        if comparisons > _MOST_COMPARISONS:
             raise ValueError(
-                f"top={top:,} of {designs:,} designs takes {top * (designs - top):,} comparisons, "
+                f"{option('top', top)} of {designs:,} designs takes {comparisons:,} comparisons, "
                 f"and the limit is {_MOST_COMPARISONS:,}. Ask for fewer, or screen them first."
             )
         if self.baseline is None:
             return
         if self.baseline not in self.names:
             raise ValueError(
-                f"baseline={self.baseline!r} is not a design's name. Give one of "
+                f"{option('baseline', self.baseline)} is not a design's name. Give one of "
                 f"{reprlib.repr(self.names)}, or add today's design to them."
             )
         # A grid's design may be given as a dict, which equals its name.

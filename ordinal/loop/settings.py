@@ -10,6 +10,7 @@ import numpy as np
 from attrs.validators import optional
 
 from ordinal import _checks
+from ordinal._options import option
 from ordinal._types import Floats, Seed
 from ordinal.estimates.statistics import Statistic
 from ordinal.loop.question import Question
@@ -94,9 +95,9 @@ class Settings(Question):
         """Refuse a question for which the rule's proof does not hold."""
         if self.bounds is not None and isinstance(self.metric, Statistic):
             raise ValueError(
-                f"Bounds on the outputs, as FixedSample and bounds= have, prove promises about "
-                f"means only, and the objective is the {self.objective}. Leave them out, for the "
-                "calibrated promise of IndifferenceZone(delta)."
+                f"Bounds on the outputs prove promises about means only, and the objective is the "
+                f"{self.objective}. Give delta with no {option('bounds')} and no fixed sample, for "
+                "the calibrated promise."
             )
         if isinstance(self.stop, FixedSample) and (self.paired or self.top > 1 or self.constraints):
             raise ValueError(
@@ -106,8 +107,9 @@ class Settings(Question):
             )
         if isinstance(self.stop, IndifferenceZone) and self.stop.bounds and self.constraints:
             raise ValueError(
-                f"bounds={self.stop.bounds} say nothing of the limited fields, so nothing can be "
-                "proved with constraints=. Leave bounds out, for the calibrated promise."
+                f"{option('bounds', self.bounds)} say nothing of the limited fields, so nothing "
+                f"can be proved with {option('constraints')}. Leave the bounds out, for the "
+                "calibrated promise."
             )
 
     @cached_property
