@@ -85,7 +85,9 @@ class Question:
     def __attrs_post_init__(self) -> None:
         designs, top = len(self.names), self.top
         if top >= designs:
-            raise ValueError(f"{option('top', top)} would choose all {designs} designs. Ask for fewer.")
+            raise ValueError(
+                f"{option('top', top)} would choose all {designs} designs. Ask for fewer."
+            )
         comparisons = top * (designs - top)
         if comparisons > _MOST_COMPARISONS:
             raise ValueError(
