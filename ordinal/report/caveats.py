@@ -6,30 +6,67 @@ from ordinal.loop.diagnostic import Diagnostic
 ADVICE = "next_step"  # the verdict words this itself
 RARE_EVENTS = "rare_events"
 
+_NOT_INDEPENDENT = (
+    "The rows of the data seem to be parts of a few runs, and not independent replications, so "
+    "they hold less evidence than their number suggests."
+)
+
 # Findings that weaken the answer, in words for someone who did not run it.
 _WARNINGS = {
+    "clipped_seeds": "Many replications had the same random numbers, so they are not independent.",
+    "clustered": _NOT_INDEPENDENT,
+    "copies": "Many rows of the data are copies of others, so they are not independent.",
+    "failure_codes": "Some replications seem to have failed, and yet were counted as results.",
+    "failures": "Some replications failed and were left out, which can bias the figures.",
+    "few_in_tail": "Few replications bear on some figures, so those may be worse than their "
+    "intervals say.",
+    "folds": "The rows are folds of a cross-validation. They share their data, so they do not "
+    "show how other data would differ.",
+    "heavy_tail": "Some outputs are very far from the rest, so the intervals and any certificate "
+    "may be too confident.",
+    "left_out": "Some rows of the data had no result and were left out, which can bias the "
+    "figures.",
+    "lost_runs": "So many replications failed or are missing that they could change the answer.",
+    "missing_numbers": "Some replications are missing from the data, which can bias the figures.",
     "never_varies": "Every replication of some designs gave the same output, so they may be one "
     "replication counted many times.",
     "no_event": "No replication differed from any other. The event of interest may be too rare to "
     "have shown yet.",
+    "pooled_setting": "A setting varies within each design, and the figures are averages over it.",
     "repeats": "Some outputs repeat exactly, so the replications may not be independent.",
-    "clipped_seeds": "Many replications had the same random numbers, so they are not independent.",
-    "same_samplers": "Some designs that have different names seem to be the same design.",
-    "skipped": "Some replications are missing, and they may have been the best or the worst.",
-    "failures": "Some replications failed and were left out, which can bias the figures.",
-    "heavy_tail": "Some outputs are very far from the rest, so the intervals and any certificate "
-    "may be too confident.",
     "resampled": "The outputs were drawn from a fixed set of data, so the answer is about those "
     "data, and not about the system that they came from.",
+    "same_samplers": "Some designs that have different names seem to be the same design.",
+    "serial_correlation": _NOT_INDEPENDENT,
+    "skipped": "Some replications are missing, and they may have been the best or the worst.",
+    "steps": _NOT_INDEPENDENT,
+    "wide_tolerance": "A limit's tolerance is as large as the limit, so the choice may miss that "
+    "limit by far.",
 }
 
 # Findings whose own messages suit any reader.
-_PLAIN = {RARE_EVENTS, "exact", "no_width", "adjusted"}
+_PLAIN = {RARE_EVENTS, "adjusted", "exact", "no_width"}
 
 # Findings on how the work was done, which do not bear on the answer.
-_TECHNICAL = {ADVICE, "pairing_gain", "reading"}
+_TECHNICAL = {
+    ADVICE,
+    "encoding",
+    "filtered",
+    "guessed_column",
+    "guessed_layout",
+    "in_order",
+    "looks_paired",
+    "number_format",
+    "pairing_gain",
+    "pairing_gaps",
+    "reduced",
+    "similar_names",
+    "skipped_column",
+    "skipped_rows",
+    "skipped_sheets",
+}
 
-_UNKNOWN = "A check of the simulation raised a doubt, which the analyst's notes describe."
+_UNKNOWN = "There is a further finding, which the notes for the analyst describe."
 
 
 def is_warning(diagnostic: Diagnostic) -> bool:
