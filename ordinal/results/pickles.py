@@ -21,6 +21,7 @@ from ordinal.loop.question import Question
 from ordinal.results.findings import Failure, Limited
 from ordinal.results.outputs import Outputs
 from ordinal.results.result import Result
+from ordinal.results.search import Search
 from ordinal.results.trajectory import Trajectory, read_only
 
 VERSION = 1
@@ -75,6 +76,7 @@ def result_data(result: Attributes) -> Data:
             (_name_data(each.design), each.replication, each.message) for each in result["failures"]
         ],
         "diagnostics": [tuple(each) for each in result["diagnostics"]],
+        "search": _search_data(result.get("search")),
     }
 
 
@@ -101,7 +103,21 @@ def _result(data: Data) -> Result:
         limits=_limited(question, data["limits"]),
         failures=tuple(Failure(_name(design), *rest) for design, *rest in data["failures"]),
         diagnostics=tuple(map(Diagnostic._make, data["diagnostics"])),
+        search=_search(data.get("search")),
     )
+
+
+def _search_data(search: Search | None) -> Data | None:
+    if search is None:
+        return None
+    data = attrs.asdict(search, recurse=False)
+    return data | {"names": _names_data(search.names), "leader": _name_data(search.leader)}
+
+
+def _search(data: Data | None) -> Search | None:
+    if data is None:
+        return None
+    return Search(**data | {"names": _names(data["names"]), "leader": _name(data["leader"])})
 
 
 def _limited(question: Question, estimates: Iterable[tuple[Any, ...]]) -> tuple[Limited, ...]:
