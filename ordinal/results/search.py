@@ -7,7 +7,7 @@ import numpy as np
 
 from ordinal._types import Flags, Floats, Ints
 from ordinal.loop.names import GridName
-from ordinal.results.export import Exportable, Table, with_designs
+from ordinal.results.export import Columns, Exportable, with_designs
 from ordinal.results.trajectory import read_only
 
 
@@ -89,8 +89,8 @@ class Search(Exportable):
     def __repr__(self) -> str:
         return f"Search(designs={len(self.names)}, total={self.total})"
 
-    def _table(self) -> Table:
-        table: Table = {
+    def _table(self) -> Columns:
+        table: Columns = {
             "design": np.arange(len(self.names)),
             "replications": self.counts,
             "failures": self.failures,
