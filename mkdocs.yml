@@ -41,6 +41,7 @@ nav:
       - warm-up.md
       - stopping.md
       - questions.md
+      - statistics.md
       - results.md
       - analyze.md
       - notebooks.md
@@ -50,6 +51,7 @@ nav:
   - Reference:
       - reference.md
       - api.md
+      - diagnostics.md
       - tables.md
       - checkpoint-format.md
   - Background:

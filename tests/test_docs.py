@@ -1,9 +1,12 @@
+import ast
 import doctest
+import importlib
 import inspect
 import re
 import runpy
 import subprocess
 import sys
+from collections import defaultdict
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -87,6 +90,39 @@ def test_the_reference_names_every_export():
 def test_the_page_of_docstrings_has_every_export_once():
     listed = re.findall(r"^::: ordinal\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
     assert sorted(listed) == sorted(ordinal.__all__)
+
+
+def diagnostics_made_in(file):
+    """The code of each `Diagnostic(...)` in a source file, and whether it withholds."""
+    source = file.read_text("utf-8")
+    if "Diagnostic(" not in source:
+        return
+    module = importlib.import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
+    for call in ast.walk(ast.parse(source)):
+        if not (isinstance(call, ast.Call) and ast.unparse(call.func) == "Diagnostic"):
+            continue
+        arguments = dict(zip(("code", "message", "withholds"), call.args, strict=False))
+        arguments |= {keyword.arg: keyword.value for keyword in call.keywords}
+        code = arguments["code"]
+        withholds = ast.unparse(arguments.get("withholds", ast.Constant(False)))
+        answer = {"True": "yes", "False": "no"}.get(withholds, "may")
+        if isinstance(code, ast.Constant):
+            yield code.value, answer
+        elif ast.unparse(code).isupper():
+            yield getattr(module, code.id), answer
+        else:
+            assert file.parent.name in ("storage", "results"), "Only a stored code may be unknown."
+
+
+def test_the_page_of_diagnostics_agrees_with_the_source():
+    answers = defaultdict(set)
+    for file in (ROOT / "ordinal").rglob("*.py"):
+        for code, answer in diagnostics_made_in(file):
+            answers[code].add(answer)
+    in_source = [(code, each.pop() if len(each) == 1 else "may") for code, each in answers.items()]
+    page = (ROOT / "docs/diagnostics.md").read_text("utf-8")
+    on_page = re.findall(r"^\| `(\w+)` \| (yes|no|may) \|", page, re.MULTILINE)
+    assert sorted(on_page) == sorted(in_source)
 
 
 PUBLIC = {
