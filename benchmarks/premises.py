@@ -3,8 +3,10 @@
 import random
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable
 from functools import partial
+from statistics import fmean
 from typing import Any
 from unittest import mock
 
@@ -13,8 +15,10 @@ import numpy as np
 import ordinal
 from benchmarks.harness import Plan, header, row
 from benchmarks.timing import queues
-from ordinal.diagnostics.monitor import Premises
+from ordinal.diagnostics.monitor import ModelMonitor
 from ordinal.diagnostics.repeats import repeats_in_order
+
+Model = Callable[..., Any]
 
 _DATA = np.random.default_rng(0).lognormal(size=500)
 _SHIFTS = (0, 0.1, 0.3)
@@ -31,6 +35,49 @@ def _late() -> list[Any]:
 def _reseeding(shift: float) -> int:
     random.seed(42)
     return round(random.gauss(100 * shift, 9))
+
+
+def _leaky(summary: Model, memory: int | None = None) -> Callable[[], list[Any]]:
+    """Designs that sum up a list of waits which is never cleared."""
+
+    def build() -> list[Any]:
+        waits: deque[float] = deque(maxlen=memory)
+
+        def day(rng: np.random.Generator, shift: float) -> Any:
+            waits.extend(rng.exponential(10 + 20 * shift, 5).tolist())
+            return summary(waits)
+
+        return _each(day)
+
+    return build
+
+
+def _left_over_queue() -> list[Any]:
+    queue = 0.0
+
+    def day(rng: np.random.Generator, shift: float) -> float:
+        nonlocal queue
+        queue = 0.7 * queue + rng.exponential(1 + shift)
+        return queue
+
+    return _each(day)
+
+
+def _leaky_and_unseeded() -> list[Any]:
+    waits: list[float] = []
+    own = random.Random(1)
+
+    def day(shift: float) -> float:
+        waits.append(own.gauss(shift))
+        return fmean(waits)
+
+    return _each(day)
+
+
+def _unseeded(draw: Model) -> Callable[[], list[Any]]:
+    """Independent designs that do not repeat, as they draw from a generator of their own."""
+    own = np.random.default_rng(0)
+    return lambda: _each(lambda shift: draw(own, shift))
 
 
 CORRECT = {
@@ -62,6 +109,21 @@ FAULTY = {
     ),
     "seed % 100": _each(lambda seed, shift: random.Random(seed % 100).gauss(shift), ordinal.seeded),
     "late binding": _late(),
+}
+# These are built afresh for each run.
+UNREPEATABLE = {
+    "own generator": _unseeded(lambda own, shift: own.normal(shift)),
+    "own generator, counts": _unseeded(lambda own, shift: own.poisson(0.5 + shift)),
+    "own generator, 0/1": _unseeded(lambda own, shift: own.random() < 0.2 + shift),
+}
+REMEMBERING = {
+    "running mean": _leaky(fmean),
+    "running mean, rounded": _leaky(lambda waits: round(fmean(waits), 1)),
+    "running total": _leaky(sum),
+    "running maximum": _leaky(max),
+    "moving average": _leaky(fmean, memory=100),
+    "queue left over": _left_over_queue,
+    "running mean, own generator": _leaky_and_unseeded,
 }
 
 
@@ -98,18 +160,18 @@ def _share(samplers: list[Any], **options: Any) -> tuple[float, float]:
         method(*args, **kwargs)
         spent = before + time.process_time() - began
 
-    class Timed(Premises):
+    class Timed(ModelMonitor):
         def __init__(self, *args: Any, **kwargs: Any) -> None:
             timed(super().__init__, *args, **kwargs)
 
         def begin(self) -> None:
             timed(super().begin)
 
-        def check(self) -> None:
-            timed(super().check)
+        def check(self, may_run: bool = True) -> None:
+            timed(super().check, may_run)
 
     began = time.process_time()
-    with mock.patch("ordinal.execution.driver.Premises", Timed):
+    with mock.patch("ordinal.execution.driver.ModelMonitor", Timed):
         ordinal.select_best(samplers, rng=1, **options)
     return time.process_time() - began, spent
 

@@ -6,7 +6,8 @@ from typing import Any, Literal
 from ordinal import _checks
 from ordinal._types import Name, Seed
 from ordinal.estimates.limits import Limit
-from ordinal.execution.driver import RunOptions, drive
+from ordinal.execution.driver import drive
+from ordinal.execution.options import RunOptions
 from ordinal.loop.settings import Settings
 from ordinal.models.outputs import Metric, Reading, checked_metric
 from ordinal.models.replications import Models
@@ -15,7 +16,7 @@ from ordinal.policies.base import Policy
 from ordinal.results.export import File
 from ordinal.results.result import Result
 from ordinal.stopping.base import StoppingRule
-from ordinal.storage.checkpoint import opened
+from ordinal.storage.checkpoint import open_run
 
 
 @_checks.with_cures
@@ -79,7 +80,8 @@ def select_best(
         Raise ``min_round`` to keep many workers busy.
     metric
         For outputs with fields: the objective's key, or a function of the output. A function
-        that needs a second argument is given the design's name too.
+        that needs a second argument is given the design's name too. It may also be a `Ratio`,
+        `Average`, `Share` or `Quantile` of fields.
     workers, executor
         Run in this many local processes (-1 for all cores), or on a `concurrent.futures.Executor`
         or a Dask client. The result is the same, bit for bit, as in this process.
@@ -90,8 +92,8 @@ def select_best(
     checkpoint
         A file that stores the run as it goes, and from which the same call resumes.
     verify
-        Whether a few replications may be run again: to catch a model that has changed since the
-        checkpoint or that differs in the workers, or to see why outputs repeat or never vary.
+        Whether a few replications may be run again: to catch a model that keeps state between
+        them, has changed since the checkpoint, differs in the workers, or fixes its seed.
     progress
         Whether to show a progress bar. The default is to do so on a terminal or in a notebook.
     callback
@@ -152,9 +154,9 @@ def select_best(
         initial=initial,
         growth=growth,
         min_round=min_round,
-        metric=metric,
+        metric=checked_metric(metric),
     )
-    with opened(settings, rng, checked_metric(metric), checkpoint, "select_best") as rounds:
+    with open_run(settings, rng, checkpoint, "select_best") as rounds:
         reading = Reading(metric, settings.limited, names)
         models = Models(adapted, rounds.seed, reading, options.skips_failures, paired)
         return drive(rounds, models, options)

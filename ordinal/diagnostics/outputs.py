@@ -9,11 +9,12 @@ from ordinal._text import listed
 from ordinal._types import Floats, Name
 from ordinal.diagnostics import repeats
 from ordinal.loop.diagnostic import Diagnostic
-from ordinal.loop.ledger import Batch
 from ordinal.loop.rounds import Rounds
 
 NEVER_VARIES = "never_varies"
 NO_EVENT = "no_event"  # the one finding here that more replications can cure
+
+_MOST_OTHERS = 200  # designs, evenly spaced, that stand for the rest of a large run
 
 
 class Constants(NamedTuple):
@@ -21,8 +22,12 @@ class Constants(NamedTuple):
 
     designs: list[int]
     continuous: list[int]  # those whose value has too many digits to be a count or a price
+    binary: list[int]  # those whose values are 0 or 1, as for an event that is rare
     everywhere: bool  # no design of the run has varied
-    binary: bool  # and every output is 0 or 1
+
+    @property
+    def no_event(self) -> bool:
+        return self.everywhere and self.binary == self.designs
 
 
 def check_outputs(rounds: Rounds) -> list[Diagnostic]:
@@ -39,23 +44,31 @@ def check_outputs(rounds: Rounds) -> list[Diagnostic]:
 
 
 def per_replication(column: Floats) -> Floats:
-    """One number for each replication. A row of numbers, padded with NaN, counts by its sum."""
-    return column if column.ndim == 1 else np.asarray(np.nansum(column, axis=1))
+    """One number for each replication. A statistic's row, padded with NaN, becomes a checksum."""
+    if column.ndim == 1:
+        return column
+    return np.asarray(np.nansum(column * np.arange(1, column.shape[1] + 1), axis=1))
+
+
+def deciding_columns(rounds: Rounds) -> list[str | None]:
+    """The keys of the fields that the answer rests on. None is the objective."""
+    return list(dict.fromkeys([None, *(measure.column for measure in rounds.settings.measures)]))
 
 
 def deciding_fields(rounds: Rounds, design: int) -> list[Floats]:
-    """A design's objective and limited fields, without its failed replications."""
-    batch: Batch = rounds.ledger.whole(design)
-    limited = [batch.extras[label] for label in rounds.settings.labels if label in batch.extras]
-    return [per_replication(batch.successes(column)) for column in (batch.values, *limited)]
+    """Those fields of a design, without its failed replications."""
+    batch = rounds.ledger.whole(design)
+    keys = (key for key in deciding_columns(rounds) if key is not None)
+    extras = [batch.extras[key] for key in keys if key in batch.extras]
+    return [per_replication(batch.successes(column)) for column in (batch.values, *extras)]
 
 
-def _varies(values: Floats) -> bool:
+def varies(values: Floats) -> bool:
     return len(values) > 1 and bool(values[0] != values[-1] or values.min() < values.max())
 
 
 def _is_constant(fields: Sequence[Floats]) -> bool:
-    return len(fields[0]) > 1 and not any(map(_varies, fields))
+    return len(fields[0]) > 1 and not any(map(varies, fields))
 
 
 def find_constants(rounds: Rounds, designs: Iterable[int]) -> Constants:
@@ -67,22 +80,23 @@ def find_constants(rounds: Rounds, designs: Iterable[int]) -> Constants:
         if _is_constant(fields):
             values[design] = [float(field[0]) for field in fields]
         else:
-            noisy.update(number for number, field in enumerate(fields) if _varies(field))
-    everyone = (deciding_fields(rounds, design) for design in range(len(rounds.settings.names)))
-    everywhere = bool(values) and not noisy and all(map(_is_constant, everyone))
+            noisy.update(number for number, field in enumerate(fields) if varies(field))
+    count = len(rounds.settings.names)
+    others = (deciding_fields(rounds, d) for d in range(0, count, 1 + count // _MOST_OTHERS))
+    everywhere = bool(values) and not noisy and all(map(_is_constant, others))
     # A field that varies in no design, such as a wage bill, is exact and shows nothing.
     continuous = [
         design
         for design, own in values.items()
         if any(repeats.looks_continuous(own[field]) for field in noisy or range(len(own)))
     ]
-    binary = everywhere and all(value in (0, 1) for own in values.values() for value in own)
-    return Constants(list(values), continuous, everywhere, binary)
+    binary = [design for design, own in values.items() if set(own) <= {0, 1}]
+    return Constants(list(values), continuous, binary, everywhere)
 
 
 def never_varies(rounds: Rounds, constants: Constants) -> Diagnostic | None:
     """The verdict on constant designs, where there is no model to ask."""
-    if constants.binary:
+    if constants.no_event:
         return Diagnostic(
             NO_EVENT,
             "Every replication of a design gave the same output, 0 or 1. The event may be too rare "
@@ -112,7 +126,7 @@ def copies(rounds: Rounds, designs: Iterable[int]) -> Diagnostic | None:
     copied = []
     for design in designs:
         # An exact objective shows nothing, so a design is judged by its first field that varies.
-        varying = next(filter(_varies, deciding_fields(rounds, design)), None)
+        varying = next(filter(varies, deciding_fields(rounds, design)), None)
         if varying is not None and repeats.has_copies(varying):
             copied.append(rounds.settings.names[design])
     if not copied:
@@ -125,3 +139,18 @@ def copies(rounds: Rounds, designs: Iterable[int]) -> Diagnostic | None:
         "Give each replication its own random numbers, and record it once.",
         withholds=True,
     )
+
+
+def check_proof(rounds: Rounds) -> None:
+    """A proved rule's promise does not cover skipped failures."""
+    if rounds.assessment is None:
+        return
+    if rounds.assessment.guarantee != "proved":
+        rounds.diagnostics.pop("skipped", None)  # the run has been resumed under another rule
+    elif rounds.ledger.failed:
+        message = (
+            "Nothing is proved once a failed replication has been skipped, as the failures may be "
+            "the best or the worst outputs. Have the model return the worst value within the "
+            "bounds when it fails, or mend it, and run again."
+        )
+        rounds.warn(Diagnostic("skipped", message, withholds=True))

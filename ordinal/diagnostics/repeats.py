@@ -29,8 +29,12 @@ _SORTED = 0.6  # net share of steps in one direction, above which the rows were 
 
 # For ties among continuous outputs.
 _COMMON_TIES = 0.02  # a smaller share comes from rounding, and hardly affects a mean
-_LEAST_TIED_VALUES = 3  # one or two are atoms, such as a sold-out day's profit
+_LEAST_TIED_VALUES = 5  # a few are atoms, such as a sold-out day's profit
 _MOST_TIED_VALUES = 20
+
+# For a trend.
+_STRONG_CORRELATION = 0.5  # a weaker one may be a machine's load, in a model that times itself
+_TREND_SCORE = 4.0  # standard errors, which a random order reaches about once in 30,000
 
 
 def excerpt(values: Floats, size: int = _MOST_READ) -> Floats:
@@ -171,6 +175,21 @@ def _log_wealth(codes: Ints, context: int) -> float:
     return float(np.log1p(_STAKES * (payouts - 1)).cumsum(axis=1).max(initial=0))
 
 
+def has_trend(values: Floats) -> bool:
+    """Whether outputs follow the ones before them closely, as a running average does.
+
+    This is the lag-1 autocorrelation of the ranks, whose standard error is 1/√n in a random order.
+    """
+    values = values[:_MOST_READ_OF_COUNTS]
+    distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if len(distinct) < _LEAST_DISTINCT:
+        return False
+    ranks = (counts.cumsum() - counts / 2)[codes]
+    ranks -= ranks.mean()
+    correlation = ranks[1:] @ ranks[:-1] / (ranks @ ranks)
+    return bool(correlation > max(_STRONG_CORRELATION, _TREND_SCORE / math.sqrt(len(values))))
+
+
 def continuous_ties(values: Floats) -> list[tuple[int, int]]:
     """The positions of some pairs of equal continuous outputs, if such ties are common."""
     values = values[:_MOST_READ]
@@ -181,7 +200,7 @@ def continuous_ties(values: Floats) -> list[tuple[int, int]]:
     first_of_each_value = tied[np.diff(tied, prepend=-2) > 1][:_MOST_TIED_VALUES]
     pairs = [(int(order[i]), int(order[i + 1])) for i in first_of_each_value]
     pairs = [pair for pair in pairs if looks_continuous(values[pair[0]])]
-    return pairs[:_LEAST_TIED_VALUES] if len(pairs) >= _LEAST_TIED_VALUES else []
+    return pairs if len(pairs) >= _LEAST_TIED_VALUES else []
 
 
 def only_large_seeds_tie(values: Floats, large: Flags) -> bool:

@@ -1,258 +1,270 @@
-"""Carries the user's own modules to a worker as they are in the driver.
+"""Pickles the user's own modules by value, so that a worker has them as they are in the driver.
 
-The worker imports them, so that it has its own files, locks and compiled code. Then whatever it
-finds to differ from the driver's is replaced: variables, class attributes, defaults and code.
+A copy holds the settings that were made on a module, and none of the module's top-level code runs
+again. A package that cannot be copied is imported by the worker, as a library is.
 """
 
 import contextlib
-import dis
 import enum
-import importlib
+import importlib.util
 import io
 import logging
+import os
 import pickle
+import site
 import sys
-from collections.abc import Collection, Iterable
-from types import BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+import sysconfig
+import threading
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
+import cloudpickle
 
-from ordinal.execution import places, sources
-from ordinal.execution.pickling import GLOBAL_GENERATORS, Nowhere, Pickler
-from ordinal.execution.places import Place
+from ordinal.execution.serialization import Discard, Pickler
 
-_LARGEST = 100_000_000  # bytes; a larger value is left to the worker's own import
-_DEEPEST = 8
-_FUNCTION_STATE = (
-    "__module__",
-    "__name__",
-    "__qualname__",
-    "__defaults__",
-    "__kwdefaults__",
-    "__dict__",
-)
-_CONSTANT = (str, bytes, int, float, complex, type(None), tuple, frozenset, np.dtype, np.generic)
-_DEFINITIONS = (type, FunctionType, BuiltinFunctionType, CodeType, np.ufunc)
-_NO_IDENTITY = (*_CONSTANT, *_DEFINITIONS, ModuleType, enum.Enum, logging.Logger)
+Modules: TypeAlias = dict[str, ModuleType]
+
+_LOG = logging.getLogger("ordinal")
+_ORDINAL = str(Path(__file__).parents[1])
+_LARGEST = 100_000_000  # bytes of a package; more is quicker for each worker to load for itself
+_ADDRESSES = range(1 << 40, 1 << 48, 8)  # where 64-bit systems put a C library's objects
+_OF_THE_IMPORT = ("__builtins__", "__loader__", "__spec__", "__warningregistry__")
+_FRESH = {type(make()): make for make in (threading.Lock, threading.RLock)}
+_TRACKING_ID = -2  # its place among the arguments from which cloudpickle rebuilds a class
 
 
-def _has_identity(obj: Any) -> bool:
-    """Whether it could matter that two holders of this object got a copy each."""
-    return not isinstance(obj, _NO_IDENTITY) and id(obj) not in GLOBAL_GENERATORS
+@cache
+def _is_own_source(path: str) -> bool:
+    real = Path(os.path.realpath(path))
+    if real.suffix != ".py" or {"site-packages", "dist-packages"} & {
+        *real.parts,
+        *Path(path).parts,
+    }:
+        return False
+    # On Windows the list of site packages includes the whole prefix.
+    libraries = {sysconfig.get_path("stdlib"), *site.getsitepackages(), _ORDINAL} - {sys.prefix}
+    return not any(real.is_relative_to(os.path.realpath(folder)) for folder in libraries)
 
 
-def _function_in(module: str, code: CodeType) -> FunctionType:
-    cells = tuple(CellType() for _ in code.co_freevars)
-    return FunctionType(code, vars(importlib.import_module(module)), None, None, cells)
+def _own_packages() -> dict[str, Modules]:
+    """The loaded modules, by top-level name, that are neither the script nor a library."""
+    loaded: dict[str, Modules] = {}
+    for name, module in list(sys.modules.items()):
+        if type(module) is ModuleType and name not in ("__main__", "__mp_main__"):
+            loaded.setdefault(name.partition(".")[0], {})[name] = module
+    return {name: modules for name, modules in loaded.items() if _are_own(modules)}
 
 
-def _set_state(function: FunctionType, state: tuple[dict[str, Any], dict[int, Any]]) -> None:
-    for name, value in state[0].items():
-        setattr(function, name, value)
-    for index, value in state[1].items():
-        assert function.__closure__ is not None
-        function.__closure__[index].cell_contents = value
+def _are_own(modules: Modules) -> bool:
+    paths = [path for module in modules.values() if (path := vars(module).get("__file__"))]
+    return bool(paths) and all(map(_is_own_source, paths))
 
 
-class _Attaching(Pickler):
-    """A carried module's lambdas and closures keep the module's variables, not copies of them."""
+def _packages_named(objects: Iterable[Any]) -> set[str]:
+    """The top-level names of the modules that some objects come from, or may import."""
+    names: list[Any] = []
+    for obj in objects:
+        if isinstance(obj, ModuleType):
+            names.append(obj.__name__)
+        elif isinstance(obj, CodeType):
+            names.extend(obj.co_names)  # for an import inside a function
+        elif callable(obj):
+            names.append(getattr(obj, "__module__", None))
+    return {name.partition(".")[0] for name in names if isinstance(name, str)}
 
-    def __init__(self, file: Any, modules: Collection[str]) -> None:
+
+class _Namespace(NamedTuple):
+    """Unpickles as the variables of a module's copy."""
+
+    module: ModuleType
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return vars, (self.module,)
+
+
+def _fill(module: ModuleType, variables: dict[str, Any]) -> None:
+    vars(module).update(variables)
+    if "__file__" in variables:
+        module.__spec__ = importlib.util.spec_from_file_location(module.__name__, module.__file__)
+
+
+def _closed_file() -> io.BytesIO:
+    with io.BytesIO() as file:
+        return file
+
+
+class _ByValue(Pickler):
+    """Unlike cloudpickle alone, it leaves a module and its functions sharing their variables."""
+
+    def __init__(self, file: Any, modules: Modules) -> None:
         super().__init__(file)
         self._modules = modules
+        for module in modules.values():
+            self.globals_ref[id(vars(module))] = _Namespace(module)
+
+    def dump(self, obj: Any) -> None:
+        """The modules come first, so that each is rebuilt in the order in which it was defined."""
+        registered = cloudpickle.list_registry_pickle_by_value()
+        with contextlib.ExitStack() as undo:
+            for module in self._modules.values():
+                if module.__name__ not in registered:
+                    registered.add(module.__name__)
+                    cloudpickle.register_pickle_by_value(module)
+                    undo.callback(cloudpickle.unregister_pickle_by_value, module)
+            super().dump((self._modules, obj))
+
+    def is_importable(self, function: Any) -> bool:
+        return function.__module__ not in self._modules and super().is_importable(function)
 
     def reducer_override(self, obj: Any) -> Any:
+        if type(obj) is ModuleType and self._modules.get(obj.__name__) is obj:
+            return ModuleType, (obj.__name__,), _variables(obj), None, None, _fill
+        if type(obj) in _FRESH:
+            return _FRESH[type(obj)], ()
+        if isinstance(obj, io.IOBase) and obj.closed:  # as a with statement leaves it
+            return _closed_file, ()
+        if isinstance(obj, logging.Handler):  # its records go to the driver, which has the real one
+            return logging.NullHandler, ()
         reduced = super().reducer_override(obj)
-        if reduced is NotImplemented or not isinstance(obj, FunctionType):
-            return reduced
-        home = obj.__globals__.get("__name__", "")
-        if home not in self._modules or obj.__globals__ is not vars(sys.modules[home]):
-            return reduced
-        contents = {}
-        for index, cell in enumerate(obj.__closure__ or ()):
-            with contextlib.suppress(ValueError):  # an empty cell
-                contents[index] = cell.cell_contents
-        state = {name: getattr(obj, name) for name in _FUNCTION_STATE}, contents
-        return _function_in, (home, obj.__code__), state, None, None, _set_state
+        if isinstance(obj, type) and obj.__module__ in self._modules:
+            _check_members(obj)
+            # A forked worker has the class already, and cloudpickle would overwrite that one.
+            rebuild, (*arguments,), *state = reduced
+            arguments[_TRACKING_ID] = None
+            return rebuild, tuple(arguments), *state
+        return reduced
 
 
-class _Capped(io.BytesIO):
-    def write(self, data: Any) -> int:
-        if self.tell() + memoryview(data).nbytes > _LARGEST:
-            raise pickle.PicklingError("too large")
-        return super().write(data)
+def _variables(module: ModuleType) -> dict[str, Any]:
+    variables = {key: value for key, value in vars(module).items() if key not in _OF_THE_IMPORT}
+    for key, value in variables.items():
+        if type(value) is int and value in _ADDRESSES:
+            raise pickle.PicklingError(f"{key} may be an address in this process")
+    return variables
 
 
-class _Trial(_Attaching):
-    """Refuses what a worker had better open or load for itself."""
-
-    def reducer_override(self, obj: Any) -> Any:
-        large = isinstance(obj, np.ndarray) and obj.nbytes > _LARGEST
-        if large or isinstance(obj, io.TextIOWrapper | np.memmap):
-            raise pickle.PicklingError("left to the worker")
-        return super().reducer_override(obj)
+def _check_members(kind: type) -> None:
+    if isinstance(kind, enum.EnumType):
+        members: Iterable[Any] = kind.__members__.values()
+        if any(not key.startswith("_") for member in members for key in vars(member)):
+            raise pickle.PicklingError(f"a copy of {kind.__name__} loses its members' attributes")
 
 
-class _Pointing(_Attaching):
-    """What a carried module holds is sent as its address there."""
+class _Limited:
+    """A file for a trial, which ends it when too much has been written."""
 
-    def __init__(self, file: Any, modules: Collection[str], held: dict[int, Place]) -> None:
-        super().__init__(file, modules)
-        self._held = held
+    def __init__(self) -> None:
+        self._size = 0
 
-    def persistent_id(self, obj: Any) -> bytes | None:
-        return pickle.dumps(self._held[id(obj)]) if id(obj) in self._held else None
-
-
-class _Unpickler(pickle.Unpickler):
-    def persistent_load(self, address: bytes) -> Any:
-        return places.fetch(pickle.loads(address))
+    def write(self, data: Any) -> None:
+        self._size += memoryview(data).nbytes
+        if self._size > _LARGEST:
+            raise pickle.PicklingError(f"it holds over {_LARGEST:,} bytes")
 
 
-def _dumps(obj: Any, modules: Collection[str], held: dict[int, Place] | None = None) -> bytes:
-    file = io.BytesIO()
-    (_Pointing(file, modules, held) if held else _Attaching(file, modules)).dump(obj)
-    return file.getvalue()
-
-
-class _Survey:
-    """Finds the user's modules that some objects lead to, and the values in them."""
-
-    def __init__(self, objects: Iterable[Any]) -> None:
-        self.modules: dict[str, ModuleType] = {}
-        self.values: list[tuple[Place, Any, list[Any]]] = []  # each with the objects inside it
-        self._named: set[str] = set()  # modules of any kind
-        self._words: set[str] = set()
-        self._entered: set[int] = set()
-        self._notice(objects)
-        while fresh := self._wanted():
-            self.modules.update(fresh)
-            for name, module in fresh.items():
-                self._enter((("module", name),), module)
-
-    def _wanted(self) -> dict[str, ModuleType]:
-        """A package holds every submodule ever imported. Only those that code names are wanted."""
-        inner = (name.rpartition(".") for name in list(sys.modules))
-        self._named |= {f"{a}.{b}" for a, _, b in inner if a in self._named and b in self._words}
-        found = {name: sources.own_module(name) for name in sorted(self._named - set(self.modules))}
-        return {name: module for name, module in found.items() if module is not None}
-
-    def _name(self, module: object) -> None:
-        while isinstance(module, str) and module:
-            self._named.add(module)
-            module = module.rpartition(".")[0]
-
-    def _notice(self, objects: Iterable[Any]) -> None:
-        for obj in objects:
-            if isinstance(obj, ModuleType):
-                self._name(obj.__name__)
-            elif isinstance(obj, CodeType):
-                self._read(obj)
-            elif callable(obj):
-                with contextlib.suppress(Exception):  # a proxy may answer in any way
-                    if _goes_by_name(obj):
-                        self._name(obj.__module__)
-
-    def _read(self, code: CodeType) -> None:
-        """Notice imports that are made inside a function."""
-        self._words.update(code.co_names)
-        if any(map(sources.own_module, code.co_names)):
-            for each in dis.get_instructions(code):
-                if each.opname == "IMPORT_NAME":
-                    self._name(each.argval)
-
-    def _enter(self, place: Place, holder: Any) -> None:
-        if id(holder) in self._entered or len(place) > _DEEPEST:
-            return
-        self._entered.add(id(holder))
-        for inner, value in places.parts(place, holder):
-            if isinstance(value, ModuleType) and value.__name__ == f"{place[0][1]}.{inner[-1][1]}":
-                continue
-            with contextlib.suppress(Exception):  # a proxy may answer in any way
-                if places.defined_at(inner, value) or not self._take(inner, value):
-                    self._enter(inner, value)
-        if isinstance(holder, type):
-            self._notice(holder.__mro__)
-
-    def _take(self, place: Place, value: Any) -> bool:
-        trial = _Trial(_Capped(), {place[0][1], *self.modules})
+def _sort_out(objects: Iterable[Any]) -> tuple[Modules, Modules]:
+    """The user's modules that some objects lead to: those to copy, and those to import."""
+    own = _own_packages()
+    copied: set[str] = set()
+    imported: set[str] = set()
+    waiting = _packages_named(objects) & own.keys()
+    while waiting:
+        name = waiting.pop()
+        trial = _ByValue(_Limited(), own[name])
         try:
-            trial.dump(value)
-        except Exception:
-            self._notice([type(value)])
-            return False
-        inside = trial.met()
-        self._notice(inside)
-        self.values.append((place, value, [obj for obj in inside if _has_identity(obj)]))
-        return True
-
-    def groups(self) -> list[dict[Place, Any]]:
-        """Values that share an object are replaced together, so that they still share it."""
-        first: dict[int, int] = {}
-        groups = [[number] for number in range(len(self.values))]
-        for number, (_, _, inside) in enumerate(self.values):
-            for obj in inside:
-                earlier, own = groups[first.setdefault(id(obj), number)], groups[number]
-                if earlier is not own:
-                    earlier.extend(own)
-                    for member in own:
-                        groups[member] = earlier
-        distinct = {id(group): group for group in groups}.values()
-        return [dict(self.values[number][:2] for number in group) for group in distinct]
+            trial.dump(None)
+        except Exception as error:
+            _LOG.info("Workers will import %s, as it cannot be copied: %s", name, error)
+            imported.add(name)
+        else:
+            copied.add(name)
+            waiting |= (_packages_named(trial.objects()) & own.keys()) - copied - imported
+    # What an imported package uses must be imported too, or the worker would have it twice.
+    waiting = set(imported)
+    while waiting:
+        values = (value for each in own[waiting.pop()].values() for value in vars(each).values())
+        used = (_packages_named(values) & own.keys()) - imported
+        imported |= used
+        waiting |= used
+    to_copy = {key: each for name in sorted(copied - imported) for key, each in own[name].items()}
+    to_import = {key: each for name in sorted(imported) for key, each in own[name].items()}
+    return to_copy, to_import
 
 
-def _goes_by_name(obj: Any) -> bool:
-    found: Any = sys.modules[obj.__module__]
-    for name in obj.__qualname__.split("."):
-        found = getattr(found, name)
-    return found is obj
+class Unpickled(NamedTuple):
+    content: Any
+    modules: Modules  # the copies
+    definitions: list[Any]  # the script's functions and classes
 
 
-class Parcel(NamedTuple):
-    """An object, and the user's modules that it needs."""
+class Pickled(NamedTuple):
+    """An object, pickled with copies of the user's modules and, as a fallback, without them."""
 
-    python: str
-    sources: dict[str, sources.Source]
-    groups: list[tuple[list[Place], bytes]]
-    content: bytes
+    with_copies: bytes | None
+    with_imports: bytes
+    python: str  # code that was copied from another version cannot run
 
-    def restore_modules(self) -> None:
-        sources.serve(self.sources)
-        if self.python != sys.implementation.cache_tag:
-            return  # code from another version of Python cannot run here
-        for addresses, packed in self.groups:
+    def load(self) -> Unpickled:
+        if self.with_copies is not None and self.python == sys.implementation.cache_tag:
             with contextlib.suppress(Exception):
-                if _dumps([places.fetch(place) for place in addresses], self.sources) == packed:
-                    continue
-            # What cannot be set stays as imported. Comparing replications shows if it matters.
-            with contextlib.suppress(Exception):
-                for place, value in zip(addresses, pickle.loads(packed), strict=True):
-                    with contextlib.suppress(Exception):
-                        places.put(place, value)
+                modules, (content, definitions) = pickle.loads(self.with_copies)
+                return Unpickled(content, modules, definitions)
+        return self.load_with_imports()
 
-    def open(self) -> tuple[Any, list[Any]]:
-        """The object, and the script's functions and classes that came with it."""
-        opened: tuple[Any, list[Any]] = _Unpickler(io.BytesIO(self.content)).load()
-        return opened
+    def load_with_imports(self) -> Unpickled:
+        file = io.BytesIO(self.with_imports)
+        unpickler = pickle.Unpickler(file)
+        return Unpickled(unpickler.load(), {}, unpickler.load())
 
 
-def wrap(obj: Any) -> Parcel:
-    """This raises only if the object itself cannot be pickled."""
-    trial = Pickler(Nowhere())
-    trial.dump(obj)
-    inside = trial.met()
-    survey = _Survey(inside)
-    texts = {name: text for name, each in survey.modules.items() if (text := sources.read(each))}
-    held: dict[int, Place] = {}
-    groups, used = [], set(map(id, inside))
-    for group in survey.groups():
+def dump(content: Any) -> tuple[Pickled, Modules]:
+    """Also gives the modules that workers will import. It raises if ``content`` cannot be sent."""
+    with_imports = io.BytesIO()
+    pickler = Pickler(with_imports)
+    pickler.dump(content)
+    objects = pickler.objects()
+    definitions = list(_of_the_script(objects))
+    pickler.dump(definitions)
+
+    to_copy, to_import = _sort_out(objects)
+    with_copies = None
+    if to_copy:
+        file = io.BytesIO()
         with contextlib.suppress(Exception):
-            groups.append((list(group), _dumps(list(group.values()), texts)))
-            held |= {id(v): at for at, v in group.items() if id(v) in used and _has_identity(v)}
-    scripts = [
-        each
-        for each in inside
-        if isinstance(each, type | FunctionType) and each.__module__ == "__main__"
-    ]
-    return Parcel(sys.implementation.cache_tag, texts, groups, _dumps((obj, scripts), texts, held))
+            _ByValue(file, to_copy).dump((content, definitions))
+            with_copies = file.getvalue()
+    return Pickled(with_copies, with_imports.getvalue(), sys.implementation.cache_tag), to_import
+
+
+def contents(content: Any) -> tuple[list[Any], Modules]:
+    """The objects that a worker gets copies of, and the modules among them."""
+    pickler = Pickler(Discard())
+    with contextlib.suppress(Exception):
+        pickler.dump(content)
+    to_copy, _ = _sort_out(pickler.objects())
+    by_value = _ByValue(Discard(), to_copy)
+    with contextlib.suppress(Exception):
+        by_value.dump(content)
+    return by_value.objects(), to_copy
+
+
+def _of_the_script(objects: Iterable[Any]) -> Iterator[Any]:
+    for obj in objects:
+        if isinstance(obj, type | FunctionType) and obj.__module__ == "__main__":
+            yield obj
+
+
+def open_for_writing(modules: Modules) -> list[str]:
+    """The files that importing these modules again may empty: their own, and any such log."""
+    if not modules:
+        return []
+    held = [value for module in modules.values() for value in vars(module).values()]
+    loggers = [logging.root, *(each for each in held if isinstance(each, logging.Logger))]
+    handlers = [handler for logger in loggers for handler in logger.handlers]
+    held += [handler.stream for handler in handlers if isinstance(handler, logging.FileHandler)]
+    files: list[Any] = [each for each in held if isinstance(each, io.IOBase)]
+    names = {each.name for each in files if getattr(each, "mode", None) in ("w", "w+", "wb")}
+    return sorted(name for name in names if isinstance(name, str) and os.path.isfile(name))

@@ -19,7 +19,9 @@ def _watched() -> bool:
 class Progress:
     def __init__(self, shown: bool | None, budget: int | None, spent: int) -> None:
         self._bar: Any = None
-        if _watched() if shown is None else shown:
+        if shown is None:
+            shown = _watched()
+        if shown:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # without ipywidgets, tqdm warns and uses text
                 from tqdm.auto import tqdm

@@ -12,6 +12,7 @@ from typing import Any
 
 _ENDING = ("SIGTERM", "SIGHUP")  # taken over even if the program has no handler for them
 _OTHERS = ("SIGINT", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGBREAK")
+_CLOCK_TICK = 0.01  # seconds, to which a process's start is rounded
 
 
 class Signalled(KeyboardInterrupt):
@@ -47,7 +48,8 @@ def received() -> KeyboardInterrupt | None:
 
 
 def _handle(number: int, frame: FrameType | None) -> None:
-    previous, raised = _replaced.get(number), None
+    previous = _replaced.get(number)
+    raised = None
     if callable(previous):
         try:
             previous(number, frame)
@@ -76,12 +78,12 @@ def handled() -> Iterator[None]:
         return
     _state.began = _clock()
     try:
-        for name in (*_ENDING, *_OTHERS):
-            if (number := getattr(signal, name, None)) is not None:
-                previous = signal.getsignal(number)
-                if callable(previous) or (name in _ENDING and previous == signal.SIG_DFL):
-                    _replaced[number] = previous
-                    signal.signal(number, _handle)
+        for number in signal.Signals:
+            previous = signal.getsignal(number)
+            handles = number.name in (*_ENDING, *_OTHERS) and callable(previous)
+            if handles or (number.name in _ENDING and previous == signal.SIG_DFL):
+                _replaced[number] = previous
+                signal.signal(number, _handle)
         yield
     finally:
         _restore()
@@ -99,7 +101,7 @@ def _programs() -> list[Any]:
     found = []
     for child in psutil.Process().children():
         with contextlib.suppress(psutil.Error):
-            recent = child.create_time() > began - 0.01  # it is counted in hundredths
+            recent = child.create_time() > began - _CLOCK_TICK
             if recent and "resource_tracker" not in " ".join(child.cmdline()):
                 found += [child, *child.children(recursive=True)]
     return found

@@ -3,9 +3,7 @@
 import contextlib
 import pickle
 import random
-import sys
 import threading
-import types
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -25,30 +23,12 @@ def preserved() -> Iterator[None]:
         np.random.set_state(numpy)
 
 
-def keep_dask_away() -> None:
-    """Give Dask's own modules, if they are loaded, a generator of their own.
-
-    A worker's event loop samples from the global `random` to size and compress messages. In the
-    middle of a replication, that would take numbers out of the model's stream.
-    """
-    private = random.Random()
-    stand_in = types.SimpleNamespace(
-        **{name: getattr(private, name, getattr(random, name)) for name in random.__all__}
-    )
-    for name, module in list(sys.modules.items()):
-        if name == "dask.sizeof" or name.startswith("distributed."):
-            for key, value in list(vars(module).items()):
-                if value is random:
-                    setattr(module, key, stand_in)
-                elif key in random.__all__ and value is getattr(random, key):
-                    setattr(module, key, getattr(stand_in, key))
-
-
-def _fingerprint() -> tuple[Any, bytes]:
+def states() -> tuple[Any, bytes]:
+    """The states of Python's generator and NumPy's, in a form that can be compared."""
     return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))
 
 
-class _Gate:
+class _ReadWriteLock:
     """Admits many threads together, or one alone."""
 
     def __init__(self) -> None:
@@ -75,10 +55,10 @@ class _Gate:
             yield
 
 
-_GATE = _Gate()
+_LOCK = _ReadWriteLock()
 
 
-class Turns:
+class ThreadTurns:
     """Lets one run's replications overlap in threads until one touches the global generators.
 
     The first runs alone, to find out. If a later one touches them while others run, it is run
@@ -88,22 +68,22 @@ class Turns:
     def __init__(self) -> None:
         self._touches: bool | None = None
 
-    def take(self, seed: Callable[[], None], replicate: Callable[[], T]) -> T:
+    def run(self, seed: Callable[[], None], replicate: Callable[[], T]) -> T:
         """``replicate`` must return its errors, not raise them."""
         while True:
             if self._touches is False:
-                with _GATE.together():
+                with _LOCK.together():
                     output, touched = self._watch(replicate)
                 if not touched:
                     return output
-            with _GATE.alone():
+            with _LOCK.alone():
                 if self._touches is not False:
                     seed()
                     return replicate() if self._touches else self._watch(replicate)[0]
 
     def _watch(self, replicate: Callable[[], T]) -> tuple[T, bool]:
-        before = _fingerprint()
+        before = states()
         output = replicate()
-        touched = _fingerprint() != before
+        touched = states() != before
         self._touches = touched or bool(self._touches)
         return output, touched

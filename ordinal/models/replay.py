@@ -10,10 +10,10 @@ from ordinal.loop.ledger import Span, block_holding
 from ordinal.loop.names import index_of
 from ordinal.loop.settings import checked_seed
 from ordinal.models import global_state
-from ordinal.models.outputs import fields_of
-from ordinal.models.paired_blocks import block_around
+from ordinal.models.pairing import block_around
 from ordinal.models.replications import Models
 from ordinal.models.samplers import Samplers, adapt
+from ordinal.models.values import fields_of
 from ordinal.results.result import Result
 
 

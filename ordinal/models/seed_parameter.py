@@ -5,7 +5,9 @@ import re
 
 SEED_NAMES = ("seed", "random_seed")
 
+# Names that surely take a seed, that may take one, and that give a run's length and so do not.
 _SEED = re.compile(r".*seeds?|seed_?(value|val|number|num|no|id|int|\d+)|random_state|rng", re.I)
+_RUN_NUMBER = re.compile(r"(run|rep|replication)_?(number|num|no|id|index)|random_number_set", re.I)
 _RUN = re.compile(
     r"(run|rep|replication|replicate|trial|iteration|stream|random_number)"
     r"(_?(number|num|no|id|index|set))?|[sikr]|rs|key|state|.*seed.*",
@@ -18,6 +20,11 @@ _LENGTH = re.compile(
 )
 
 
+def names_a_seed(name: str) -> bool:
+    """Whether a parameter is, by its name alone, a seed or the number of a run."""
+    return bool(_SEED.fullmatch(name) or _RUN_NUMBER.fullmatch(name))
+
+
 def seed_keyword(signature: inspect.Signature) -> str | None:
     """The keyword that takes the seed, or None for the first position. It raises if in doubt."""
     every = list(signature.parameters.values())
@@ -25,14 +32,15 @@ def seed_keyword(signature: inspect.Signature) -> str | None:
     needed = [
         p for p in every if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
     ]
-    possible = [p.name for p in named if needed in ([], [p])]
+    sufficient = [p.name for p in named if needed in ([], [p])]  # it can be called with one alone
     for name in SEED_NAMES:
         # Any other parameters that it needs are left for `grid` to bind.
-        if name in possible or name in (p.name for p in needed if p in named):
+        if name in sufficient or name in (p.name for p in needed if p in named):
             return name
-    likely = [name for name in possible if _SEED.fullmatch(name)]
-    first = next((p for p in every[:1] if p.kind not in (p.KEYWORD_ONLY, p.VAR_KEYWORD)), None)
-    if first is not None and needed in ([], [first]):
+    likely = [name for name in sufficient if _SEED.fullmatch(name)]
+    first = every[0] if every else None
+    positional = first is not None and first.kind not in (first.KEYWORD_ONLY, first.VAR_KEYWORD)
+    if first is not None and positional and needed in ([], [first]):
         if first.kind == first.VAR_POSITIONAL or _SEED.fullmatch(first.name):
             return None
         only = needed or (len(every) == 1 and (first.default is None or first.default == 0))

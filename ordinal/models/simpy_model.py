@@ -1,6 +1,8 @@
 """SimPy models as samplers."""
 
 import inspect
+import math
+import time
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -8,6 +10,9 @@ import numpy as np
 import simpy
 
 from ordinal import _checks
+from ordinal.errors import warn_user
+
+_PATIENCE = 5.0  # seconds after which a first replication without an end time is pointed out
 
 
 class SimPyModel:
@@ -35,12 +40,15 @@ class SimPyModel:
     3
     """
 
+    _watched = False
+
     def __init__(
         self, build: Callable[..., Any], until: float | None = None, **params: Any
     ) -> None:
         if not callable(build):
             raise TypeError(f"build must be a function of (env, rng, ...), not {build!r}.")
-        self._build, self._params = build, params
+        self._build = build
+        self._params = params
         try:
             inspect.signature(build).bind_partial(None, None, **params)
         except TypeError:
@@ -75,11 +83,30 @@ class SimPyModel:
                 f"build returned {built!r}. It must return a function that reads the output after "
                 "the run, such as lambda: sum(waits), or be a process that returns the output"
             )
+        self._watch(env, lambda: env.peek() < math.inf)
         env.run(until=self._until)
         return built()
 
+    def _watch(self, env: simpy.Environment, goes_on: Callable[[], bool]) -> None:
+        """Begin the first replication, if it has no end time, and warn if it does not end soon."""
+        if self._until is not None or self._watched:
+            return
+        deadline = time.monotonic() + _PATIENCE
+        while goes_on():
+            env.step()
+            if time.monotonic() > deadline:
+                warn_user(
+                    f"A SimPy model has run for {_PATIENCE:g} s, and has no until=. If one of its "
+                    "processes loops for ever, as arrivals do, the replication will never end. "
+                    "Give the simulated time at which to stop, as in SimPyModel(build, until=480) "
+                    "or grid(build, until=480, ...)."
+                )
+                break
+        self._watched = True
+
     def _finish(self, env: simpy.Environment, process: simpy.Process) -> Any:
         last = np.finfo(float).max if self._until is None else self._until
+        self._watch(env, lambda: process.is_alive and env.peek() <= last)
         while process.is_alive and env.peek() <= last:
             env.step()
         if process.is_alive:

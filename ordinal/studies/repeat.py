@@ -1,25 +1,26 @@
 """Many seeded runs, on one core or several."""
 
 import contextlib
-import time
+import math
 from collections.abc import Callable
-from concurrent import futures
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ordinal import _checks
+from ordinal.diagnostics.repeatability import why_workers_differ
+from ordinal.diagnostics.reruns import Behaviour, Record, quietly
 from ordinal.errors import warn_user
-from ordinal.execution import shipping, twin
-from ordinal.execution.crosscheck import causes
+from ordinal.execution.restoring import restored
+from ordinal.loop.ledger import Batch, Ledger, Span
 from ordinal.models import global_state
 
 T = TypeVar("T")
 
-_CHECKED = 3  # runs; fewer if they would take more than the share of the study's time
-_SHARE = 0.01
-_CONFIRMATIONS = 4
+_TASKS_EACH = 8  # for a worker, so that all finish at about the same time
+_RUNS_PER_CHECK = 100  # for each worker, as the checks run one after another
+_MOST_CHECKED = 3
 
 
 def repeat(
@@ -29,65 +30,58 @@ def repeat(
     runs = _checks.whole("runs", runs, 2)
     if workers is None:
         return _some(run, range(runs), seed)
-    began = time.monotonic()
-    answers = _in_workers(run, runs, seed, _checks.worker_count(workers))
-    _crosscheck(run, answers, seed, time.monotonic() - began)
+    from ordinal.execution.pools.local import map_in_workers  # loky is slow to import
+
+    count = _checks.worker_count(workers)
+    size = math.ceil(runs / (_TASKS_EACH * count))
+    tasks = [range(runs)[start : start + size] for start in range(0, runs, size)]
+    parts = map_in_workers(partial(_some, seed=seed), run, tasks, count)
+    answers = [answer for part in parts for answer in part]
+    _cross_check(run, answers, seed, min(1 + runs // (_RUNS_PER_CHECK * count), _MOST_CHECKED))
     return answers
 
 
 def _some(run: Callable[[np.random.Generator], T], numbers: range, seed: int) -> list[T]:
     with global_state.preserved():
         return [
-            run(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(n,))))
-            for n in numbers
+            run(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,))))
+            for number in numbers
         ]
 
 
-def _in_workers(run: Callable[..., T], runs: int, seed: int, count: int) -> list[T]:
-    from ordinal.execution.processes import Crew, Worker
-
-    size = -(-runs // (8 * count))
-    waiting = [range(runs)[start : start + size] for start in reversed(range(0, runs, size))]
-    running: dict[futures.Future[Any], tuple[Worker, int]] = {}
-    parts, shown = {}, dict[Any, Any]()
-    with contextlib.closing(Crew(shipping.pack(run), count)) as crew:
-        while waiting or running:
-            while waiting and len(running) < count:
-                worker, numbers = crew.take(), waiting.pop()
-                task = worker.submit(shipping.call, crew.key, _some, numbers, seed)
-                running[task] = worker, numbers.start
-            for task in futures.wait(running, 0.1, futures.FIRST_COMPLETED).done:
-                worker, start = running.pop(task)
-                parts[start], messages = task.result()
-                crew.give_back(worker)
-                for message in messages:
-                    message.repeat(shown)
-    return [answer for start in sorted(parts) for answer in parts[start]]
-
-
-def _crosscheck(run: Callable[..., Any], answers: list[Any], seed: int, took: float) -> None:
+def _cross_check(run: Callable[..., Any], answers: list[Any], seed: int, checked: int) -> None:
     """Warn if this process gives another answer than a worker did, and the same every time."""
 
-    def here(numbers: list[int], least: int) -> list[Any]:
-        jobs = (partial(_some, run, range(n, n + 1), seed) for n in numbers)
-        allowance = twin.Allowance(least, _SHARE * took, 10 + took)
-        return [answer for (answer,) in twin.answers(run, jobs, allowance)]
+    def rerun(span: Span) -> Batch | None:
+        with contextlib.suppress(Exception), quietly():
+            return _as_batch(_some(run, range(span.start, span.stop), seed), span.start)
+        return None
 
-    for number, ours in enumerate(here(list(range(len(answers)))[:_CHECKED], 1)):
-        if not _same(ours, answers[number]):
-            again = here([number] * _CONFIRMATIONS, _CONFIRMATIONS)
-            if len(again) == _CONFIRMATIONS and all(_same(ours, each) for each in again):
-                warn_user(
-                    f"The workers do not run the same model as this process: run {number} of the "
-                    f"study ends otherwise here. {causes()}"
-                )
-            return
+    ledger = Ledger(1)
+    ledger.add(_as_batch(answers, 0))
+    record = Record(ledger)
+    with restored(run):
+        for number in range(checked):
+            for mismatch in record.mismatches(rerun(Span(0, number, number + 1))).values():
+                if record.behaviour(mismatch, rerun) is not Behaviour.RANDOM:
+                    warn_user(
+                        f"The workers do not run the same model as this process: run {number} of "
+                        f"the study ends otherwise here. {why_workers_differ()}"
+                    )
+                return
 
 
-def _same(one: Any, other: Any) -> bool:
-    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
-        return len(one) == len(other) and all(map(_same, one, other))
+def _as_batch(answers: list[Any], start: int) -> Batch:
+    """The runs as replications, whose outputs are checksums of their answers."""
+    return Batch(0, start, np.array([_checksum(answer) for answer in answers]))
+
+
+def _checksum(answer: Any) -> float:
+    if isinstance(answer, list | tuple):
+        answer = [_checksum(part) for part in answer]
     try:
-        return np.allclose(one, other, rtol=1e-4, atol=1e-9, equal_nan=True)
-    except (TypeError, ValueError):  # answers that are not arrays of numbers
-        return True
+        numbers = np.asarray(answer, dtype=float).ravel()
+    except (TypeError, ValueError):  # it is not made of numbers
+        return 0.0
+    weighted = numbers * np.sqrt(np.arange(1, len(numbers) + 1))
+    return float(weighted[np.isfinite(weighted)].sum())

@@ -16,6 +16,7 @@ ROWS = {
     "a round constant": (np.full(400, -2.5), _B, None),
     "the first four again": (np.resize(_A[:396], 400), _B, "repeats"),
     "all twice": (np.tile(_A[:200], 2), _B, "repeats"),
+    "four runs on many rows": (_A[:4].repeat(100), _B, "repeats"),
     "one fixed seed": (np.full(400, _A[0]), _B, "never_varies"),
     "all seeds fixed": (np.full(400, 3.0), np.full(400, 7.0), "never_varies"),
     "no event": (np.zeros(400), np.zeros(400), "no_event"),

@@ -61,4 +61,4 @@ def module(tmp_path, monkeypatch):
 
     yield write
     for name in names:
-        del sys.modules[name]
+        sys.modules.pop(name, None)

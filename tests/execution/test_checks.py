@@ -9,7 +9,6 @@ import pytest
 
 import ordinal
 from ordinal import CheckpointError, IndifferenceZone, ReliabilityWarning, select_best, studies
-from ordinal.execution import twin
 from tests.execution.common import OPTIONS
 
 
@@ -26,9 +25,7 @@ def run(spawned, monkeypatch):
     return partial(select_best, **OPTIONS, executor=spawned)
 
 
-@pytest.mark.parametrize("forks", {twin._FORKS, False})
-def test_another_model_in_the_workers_is_not_certified(run, monkeypatch, forks):
-    monkeypatch.setattr(twin, "_FORKS", forks)
+def test_another_model_in_the_workers_is_not_certified(run):
     designs = [lambda rng: rng.normal(9), two_faced(lambda r: r.normal(20), lambda r: r.normal())]
     with pytest.warns(
         ReliabilityWarning, match=r"not run the same model.*design 1.*PYTHONHASHSEED"
@@ -65,18 +62,40 @@ def unseeded(draw):
 INNOCENT = {
     "rounding": two_faced(lambda rng: rng.normal(), lambda rng: rng.normal() * (1 + 1e-7)),
     "counts": lambda rng: rng.poisson(2),
-    "unseeded": unseeded(lambda rng: rng.normal()),
-    "unseeded coin": unseeded(lambda rng: rng.integers(2)),
-    "driver raises": two_faced(lambda rng: 1 / 0, lambda rng: rng.normal()),
 }
-if twin._FORKS:
-    INNOCENT["driver crashes"] = two_faced(lambda rng: os._exit(1), lambda rng: rng.normal())
 
 
 @pytest.mark.parametrize("name", INNOCENT)
 def test_innocent_models_are_left_alone(run, name):
     result = run([INNOCENT[name], lambda rng: rng.normal(9)])
     assert (result.best, result.certified, result.notes) == (0, True, ())
+
+
+@pytest.mark.parametrize(
+    ("model", "code"),
+    [
+        (unseeded(lambda rng: rng.normal()), "not_repeatable"),
+        (two_faced(lambda rng: 1 / 0, lambda rng: rng.normal()), "unchecked"),
+    ],
+)
+def test_the_result_says_when_the_workers_could_not_be_checked(run, model, code):
+    result = run([model, lambda rng: rng.normal(9)])
+    (finding,) = result.diagnostics
+    assert (result.certified, finding.code) == (True, code)
+    assert "the workers' model could not be" in finding.message
+
+
+def test_a_list_that_is_never_cleared_is_named_as_the_cause(run, module):
+    ward = module("""
+        waits = []
+        def evening(rng, staff):
+            waits.extend(rng.exponential(200 / staff, 20))
+            return sum(waits) / len(waits) + staff
+    """)
+    with pytest.warns(ReliabilityWarning, match="State carries over"):
+        result = run(ordinal.grid(ward.evening, staff=[12, 8, 5]))
+    assert [each.code for each in result.diagnostics if each.withholds] == ["remembers"]
+    assert ward.waits == []
 
 
 def test_fields_that_describe_the_process_are_no_change(run, tmp_path):

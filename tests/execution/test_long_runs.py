@@ -1,6 +1,7 @@
 """Hangs, leaks and lost workers do not stop a run from finishing."""
 
 import asyncio
+import os
 import subprocess
 import time
 
@@ -9,7 +10,7 @@ import pytest
 
 import ordinal
 from ordinal import SamplerError, select_best
-from ordinal.execution import dask_pool
+from ordinal.execution.pools import dask_cluster
 from tests.execution.common import OPTIONS, doomed, gone, on_loopback
 from tests.helpers import assert_same, wait_until
 
@@ -25,17 +26,20 @@ def test_a_timeout_ends_a_replication_and_its_programs(tmp_path):
     assert [(each.design, each.replication) for each in result.failures] == [("doomed", 12)]
 
 
-def test_a_leaking_worker_is_replaced_and_loading_is_not_timed(module):
-    ward = module("""
-        import multiprocessing, os, time
-        if "Loky" in multiprocessing.current_process().name:
+def test_a_leaking_worker_is_replaced_and_loading_is_not_timed():
+    class SlowToLoad:
+        def __getstate__(self):
+            return {"kept": []}
+
+        def __setstate__(self, state):
             time.sleep(1.1)
-        def model(rng, kept):
-            kept.append(b"x" * 350_000_000 if len(kept) == 2 else b"")
+            vars(self).update(state)
+
+        def __call__(self, rng):
+            self.kept.append(b"x" * 350_000_000 if len(self.kept) == 2 else b"")
             return {"y": rng.normal(), "pid": os.getpid()}
-    """)
-    kept = []
-    designs = [lambda rng: ward.model(rng, kept)] * 2
+
+    designs = [SlowToLoad()] * 2
     result = select_best(designs, budget=4, initial=2, metric="y", rng=1, workers=1, timeout=1)
     pids = [pid for fields in result.metrics.values() for pid in fields["pid"]]
     assert sorted(map(pids.count, set(pids))) == [1, 3]
@@ -81,10 +85,10 @@ def test_a_cluster_without_workers_is_reported(small_cluster, monkeypatch):
     cluster, warned = small_cluster.cluster, []
     cluster.scale(0)
     wait_until(lambda: not small_cluster.nthreads())
-    monkeypatch.setattr(dask_pool, "_LOOK", 0)
-    monkeypatch.setattr(dask_pool, "_DESERTED", 0)
+    monkeypatch.setattr(dask_cluster, "_COUNT_EVERY", 0)
+    monkeypatch.setattr(dask_cluster, "_WARN_AFTER", 0)
     monkeypatch.setattr(
-        dask_pool, "warn_user", lambda text: warned.append(text) or cluster.scale(1)
+        dask_cluster, "warn_user", lambda text: warned.append(text) or cluster.scale(1)
     )
     assert select_best(NORMALS, budget=20, rng=1, executor=small_cluster).total == 20
     assert ["no workers" in text for text in warned] == [True]

@@ -67,7 +67,7 @@ def test_threads_overlap_if_the_model_leaves_the_globals_alone():
         return rng.random()
 
     with ThreadPoolExecutor(4) as executor:
-        select_best([sampler] * 2, budget=40, executor=executor)
+        select_best([sampler] * 2, budget=40, executor=executor, verify=False)
     assert len(most) == 40
     assert max(most) > 1
 

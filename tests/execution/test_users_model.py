@@ -1,10 +1,14 @@
 """Workers run the model as it is in the driver."""
 
+import functools
+import importlib
 import logging
+import multiprocessing
 import subprocess
 import sys
 import threading
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,7 +20,7 @@ from scipy import stats
 
 import ordinal
 from ordinal import select_best, studies
-from ordinal.execution import processes, twin
+from ordinal.execution.pools.processes import THREAD_LIMITS
 from tests.execution.common import OPTIONS, on
 from tests.helpers import assert_same
 
@@ -111,6 +115,126 @@ def test_editing_the_file_changes_nothing(module, tmp_path):
     assert_same(result, select_best(designs, budget=30, rng=1))
 
 
+def test_a_module_and_its_functions_share_their_variables(spawned, module):
+    ward = module("beds = 0\ndef cost(rng): return beds + rng.random()")
+
+    def model(rng, beds):
+        ward.beds = beds
+        return ward.cost(rng)
+
+    result = select_best(ordinal.grid(model, beds=[3, 7]), budget=20, rng=1, executor=spawned)
+    assert np.floor(result.means).tolist() == [3, 7]
+    assert ward.beds == 0
+
+
+def test_a_relative_import_inside_a_function_finds_the_setting(spawned, tmp_path, monkeypatch):
+    package = tmp_path / "clinic_package"
+    (package / "core").mkdir(parents=True)
+    (package / "__init__.py").touch()
+    (package / "config.py").write_text("DEMAND = 1")
+    (package / "core/day.py").write_text(
+        "def run(rng):\n    from ..config import DEMAND\n    return DEMAND + rng.random()"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    importlib.import_module("clinic_package.config").DEMAND = 5
+    day = importlib.import_module("clinic_package.core.day")
+    result = select_best([day.run] * 2, budget=20, rng=1, executor=spawned)
+    assert np.floor(result.means).tolist() == [5, 5]
+
+
+def test_a_module_is_not_run_again(spawned, module, tmp_path):
+    ward = module(f"""
+        import functools
+import importlib
+import logging
+import multiprocessing
+        with open({str(tmp_path / "results.csv")!r}, "w") as file:
+            file.write("header")
+        handler = logging.StreamHandler()
+        def cost(rng): return rng.random()
+    """)
+    (tmp_path / "results.csv").write_text("a day's work")
+    select_best([ward.cost] * 2, budget=20, rng=1, executor=spawned)
+    assert (tmp_path / "results.csv").read_text() == "a day's work"
+
+
+UNCOPIABLE = {
+    "a C library's handle": """
+        import ctypes
+        libc = ctypes.CDLL(None)
+        libc.strdup.restype = ctypes.c_void_p
+        ENGINE = libc.strdup(b"3.5")
+        del libc
+        def cost(rng): return float(ctypes.string_at(ENGINE)) + rng.random()
+    """,
+    "members with attributes": """
+        import enum
+        class Shift(enum.Enum):
+            DAY = (3, 4)
+            def __init__(self, start, stop): self.start = start
+        def cost(rng): return Shift.DAY.start + rng.random()
+    """,
+}
+
+
+@pytest.mark.parametrize("kind", UNCOPIABLE)
+def test_a_module_that_cannot_be_copied_is_imported(kind, module):
+    designs = [module(UNCOPIABLE[kind]).cost] * 2
+    options = {"budget": 20, "rng": 1}
+    assert_same(select_best(designs, workers=1, **options), select_best(designs, **options))
+
+
+def test_an_import_that_may_empty_a_file_is_warned_of_and_starts_no_run(module, tmp_path):
+    with (
+        pytest.warns(ordinal.ReliabilityWarning, match=r'days\.log with mode "w"'),
+        pytest.raises(ordinal.SamplerError, match="starts a run with workers as it is imported"),
+    ):
+        module(f"""
+            import multiprocessing, ordinal
+            def cost(rng): return rng.random()
+            with open({str(tmp_path / "days.log")!r}, "w") as log:
+                depth = multiprocessing.current_process().name.count(":")
+                assert not depth, "a worker has started a worker"
+                ordinal.select_best([cost] * 2, budget=20, workers=1)
+        """)
+
+
+def test_a_cached_function_that_cannot_be_imported_arrives(spawned):
+    @functools.lru_cache(maxsize=8)
+    def steps(n):
+        return steps(n - 1) + 1 if n else 0
+
+    designs = ordinal.grid(lambda rng, n: steps(n) + rng.random(), n=[2, 5])
+    result = select_best(designs, budget=20, rng=1, executor=spawned)
+    assert np.floor(result.means).tolist() == [2, 5]
+
+
+def process_state(name):
+    """What a run might leave changed in a worker."""
+    loggers = logging.root, logging.getLogger("ward")
+    return (
+        [(each.level, each.propagate, len(each.handlers)) for each in loggers],
+        logging.Logger.callHandlers.__qualname__,
+        warnings.showwarning.__qualname__,
+        (len(warnings.filters), len(sys.meta_path), sys.getrecursionlimit()),
+        sys.modules[name].g.extra(),
+        sys.modules[name].g.extra.__globals__ is vars(sys.modules[name]),
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.skipif(sys.platform != "linux", reason="a fork has the driver's modules")
+def test_an_executor_is_left_as_it_was(module, caplog):
+    ward = module(WARD)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as executor:
+        with caplog.at_level(logging.INFO, "ward"):
+            select_best(ordinal.grid(ward.cost, beds=[1, 2]), budget=20, executor=executor)
+            before = process_state(ward.__name__)
+        ward.g.extra.__defaults__ = (5,)
+        select_best(ordinal.grid(ward.cost, beds=[1, 2]), budget=20, executor=executor)
+        assert executor.submit(process_state, ward.__name__).result() == before
+
+
 def test_studies_get_the_settings_too(module):
     ward = module("best = 0\ndef cost(rng, n): return rng.random() + 9 * (n != best)")
     ward.best = 1
@@ -131,14 +255,17 @@ def test_scipys_normal_keeps_its_parameters(spawned):
 @on("spawn", "dask")
 def test_logs_and_warnings_arrive_once(where, caplog):
     def model(rng):
-        logging.getLogger("ward").info("day %d", 1)
+        logging.getLogger("ward").info(
+            "day %d", 1, extra={"wait": np.float64(2), "lock": threading.Lock()}
+        )
         logging.getLogger("ward").debug("too fine")
         warnings.warn("full", RuntimeWarning, stacklevel=1)
         return rng.normal()
 
     with caplog.at_level(logging.INFO, "ward"), pytest.warns(RuntimeWarning, match="full") as seen:
         select_best([model] * 2, budget=20, rng=1, **where)
-    assert [each.getMessage() for each in caplog.records if each.name == "ward"] == ["day 1"] * 20
+    records = [each for each in caplog.records if each.name == "ward"]
+    assert [(each.getMessage(), each.wait) for each in records] == [("day 1", 2.0)] * 20
     assert {each.category for each in seen} == {RuntimeWarning}
 
 
@@ -156,7 +283,7 @@ def test_numerical_libraries_get_a_share_of_the_cores(monkeypatch, spawned):
         threads = [each["num_threads"] for each in threadpoolctl.threadpool_info()]
         return {"y": rng.normal(), "threads": max(threads, default=1)}
 
-    for name in processes._THREAD_LIMITS:
+    for name in THREAD_LIMITS:
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr("loky.cpu_count", lambda: 1)
     for where in ({"workers": 1}, {"executor": spawned}):
@@ -175,14 +302,14 @@ def keeps_a_pool(rng):
     return loky.get_reusable_executor(1, timeout=600).submit(abs, rng.random()).result()
 if __name__ == "__main__":
     options = {"budget": 4, "initial": 2, "rng": 1}
-    ordinal.execution.processes._LAST_WORDS = 600
+    ordinal.execution.pools.processes._EXIT_SECONDS = 600
     runs = [ordinal.select_best([model, keeps_a_pool], workers=n, **options) for n in (1, None)]
     print(runs[0].to_json() == runs[1].to_json())
 """
 
 
 def test_a_model_may_have_a_pool_of_its_own(tmp_path):
-    (tmp_path / "nested.py").write_text(f"import ordinal.execution.processes{NESTED}")
+    (tmp_path / "nested.py").write_text(f"import ordinal.execution.pools.processes{NESTED}")
     run = subprocess.run(
         [sys.executable, tmp_path / "nested.py"], capture_output=True, text=True, timeout=120
     )
@@ -196,14 +323,12 @@ def test_a_model_that_cannot_be_pickled_is_named():
         select_best(designs, budget=20, workers=2)
 
 
-@pytest.mark.parametrize("forks", {twin._FORKS, False})
-def test_only_a_run_in_this_process_spoils_a_model(spawned, monkeypatch, forks):
+def test_only_a_run_in_this_process_spoils_a_model(spawned):
     def run(rng, scenario):
         scenario.env = env = simpy.Environment()
         env.process(env.timeout(1) for _ in range(9))
         return rng.normal()
 
-    monkeypatch.setattr(twin, "_FORKS", forks)
     designs = {n: partial(run, scenario=SimpleNamespace()) for n in "ab"}
     for executor in (spawned, spawned, None):
         select_best(designs, budget=20, rng=1, executor=executor)

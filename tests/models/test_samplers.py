@@ -320,3 +320,14 @@ def test_durations_are_in_seconds(minute):
     assert result.means.tolist() == [60, 60]
     for fields in result.metrics.values():
         assert {key: set(column) for key, column in fields.items()} == {"wait": {120}}
+
+
+@pytest.mark.parametrize("text", [False, True])
+def test_a_failing_programs_error_output_is_shown(text):
+    def model(rng):
+        command = ["sh", "-c", "seq 5000 >&2; echo no licence >&2; exit 3"]
+        subprocess.run(command, check=True, capture_output=True, text=text)
+
+    with pytest.raises(SamplerError, match=r"status 3.*5000 \| no licence") as caught:
+        select_best([model] * 2, budget=20)
+    assert len(str(caught.value)) < 1200

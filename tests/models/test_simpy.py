@@ -90,3 +90,19 @@ def test_mistakes_that_show_before_the_run():
         SimPyModel(walk, step=3)
     with pytest.raises(TypeError, match="SimPyModel"):
         select_best([walk] * 2, budget=20)
+
+
+@pytest.mark.parametrize("is_process", [False, True])
+def test_a_model_without_until_is_warned_of(monkeypatch, is_process):
+    def arrivals(env, rng):
+        while True:
+            yield env.timeout(rng.exponential())
+
+    def shop(env, rng):
+        env.process(arrivals(env, rng))
+        return lambda: env.now
+
+    monkeypatch.setattr("ordinal.models.simpy_model._PATIENCE", 0.01)
+    model = SimPyModel(arrivals if is_process else shop)
+    with pytest.raises(SamplerError, match=r"ReliabilityWarning.*has no until="):
+        select_best([model] * 2, budget=20)

@@ -4,6 +4,7 @@ import contextlib
 import faulthandler
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -19,19 +20,20 @@ import loky
 import psutil
 from loky.backend import get_context
 
-from ordinal.execution import guardian, shipping
-from ordinal.execution.pickling import dumps, loads
+from ordinal.execution.pools import watchdog
+from ordinal.execution.serialization import dumps
+from ordinal.execution.worker import PortableError, install
 
-_LEAK = 300_000_000  # bytes that a worker may grow by after its first task, or its size if more
-_LAST_WORDS = 5.0  # seconds that an idle worker gets to exit in its own way
-_THREAD_LIMITS = (
+_MOST_GROWTH = 300_000_000  # bytes after a worker's first task, or its size then if that is more
+_EXIT_SECONDS = 5.0  # that an idle worker gets to exit in its own way
+_USUAL_THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
 )
+THREAD_LIMITS = (*_USUAL_THREAD_LIMITS, "NUMEXPR_NUM_THREADS")  # a library may set the last itself
 
 
 class WorkerDiedError(Exception):
@@ -40,7 +42,7 @@ class WorkerDiedError(Exception):
 
 def thread_share(workers: int) -> int | None:
     """Each worker's share of the cores, or None if the user has set a limit."""
-    if any(name in os.environ for name in _THREAD_LIMITS[:5]):
+    if any(name in os.environ for name in _USUAL_THREAD_LIMITS):
         return None
     return max(int(loky.cpu_count()) // workers, 1)
 
@@ -58,19 +60,29 @@ def _serve(pipe: Any, start_method: str, script: dict[str, Any]) -> None:
     vars(sys.modules["__main__"]).update(script)
     with contextlib.suppress(EOFError, OSError):
         while request := pipe.recv_bytes():
-            try:
-                function, *args = loads(request)
-                answer = dumps((function(*args), None))
-            except BaseException as error:
-                answer = dumps((None, shipping.Envelope(error)))
-            del request
-            function, args = None, []
+            answer = _answer(request)
+            del request  # it may hold a million designs
             for stream in (sys.stdout, sys.stderr):
                 with contextlib.suppress(Exception):
                     stream.flush()
             pipe.send_bytes(answer)
     for child in multiprocessing.active_children():  # exiting would wait for a pool that is kept
         child.terminate()
+
+
+def _answer(request: bytes) -> bytes:
+    try:
+        function, *args = pickle.loads(request)
+        return dumps((function(*args), None))
+    except BaseException as error:
+        return dumps((None, PortableError(error)))
+
+
+def _start_method() -> str:
+    """The one that a `multiprocessing` pool would use in this process, without fixing it."""
+    methods = multiprocessing.get_all_start_methods()
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    return chosen if chosen is not None and chosen in methods else methods[0]
 
 
 def _script() -> dict[str, Any]:
@@ -80,13 +92,13 @@ def _script() -> dict[str, Any]:
     return {"__file__": main.get("__file__"), "__spec__": name and ModuleSpec(name, None)}
 
 
-class Guard:
-    """The driver's end of a `guardian`."""
+class Watchdog:
+    """The driver's end of the `watchdog` process."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._process = subprocess.Popen(
-            [sys.executable, "-P", guardian.__file__, str(os.getpid())],
+            [sys.executable, "-P", watchdog.__file__, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -100,7 +112,7 @@ class Guard:
             self._process.stdin.write(b"%d\n" % pid)
 
     def end(self, pid: int) -> None:
-        guardian.end_tree(pid)
+        watchdog.end_tree(pid)
         self.watch(-pid)
 
     def close(self) -> None:
@@ -113,24 +125,25 @@ class Guard:
 class Worker:
     """One process, and a thread that waits for its answers."""
 
-    def __init__(self, key: str, packed: bytes, threads: int | None, guard: Guard) -> None:
+    def __init__(self, key: str, packed: bytes, threads: int | None, dog: Watchdog) -> None:
         self.began: float | None = None  # the task under way; loading is not part of it
         self.grown = False
-        self._limit: int | None = None
-        self._guard, self._ending, self._ended = guard, threading.Lock(), False
+        self._memory_limit: int | None = None
+        self._watchdog = dog
+        self._ending = threading.Lock()
+        self._ended = False
         self._pipe, theirs = multiprocessing.Pipe()
-        method = multiprocessing.get_start_method(allow_none=True)
-        if method not in (methods := multiprocessing.get_all_start_methods()):
-            method = methods[0]
-        limits = [name for name in _THREAD_LIMITS if threads and name not in os.environ]
+        limits = [name for name in THREAD_LIMITS if threads and name not in os.environ]
         self._process = get_context("loky").Process(
-            target=_serve, args=(theirs, method, _script()), env=dict.fromkeys(limits, str(threads))
+            target=_serve,
+            args=(theirs, _start_method(), _script()),
+            env=dict.fromkeys(limits, str(threads)),
         )
         with theirs:
             self._process.start()
-        guard.watch(self._process.pid)
+        dog.watch(self._process.pid)
         self._thread = ThreadPoolExecutor(1, "ordinal")
-        self._loading = self._thread.submit(self._ask, shipping.install, key, packed)
+        self._loading = self._thread.submit(self._ask, install, key, packed)
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
         self.began = None
@@ -142,8 +155,8 @@ class Worker:
         answer = self._ask(*request)
         with contextlib.suppress(psutil.Error):
             size = psutil.Process(self._process.pid).memory_info().rss
-            self._limit = self._limit or size + max(size, _LEAK)
-            self.grown = size > self._limit
+            self._memory_limit = self._memory_limit or size + max(size, _MOST_GROWTH)
+            self.grown = size > self._memory_limit
         return answer
 
     def _ask(self, *request: Any) -> Any:
@@ -152,7 +165,7 @@ class Worker:
             while not self._pipe.poll(0.2):
                 if not self._process.is_alive():  # a child of its own may hold the pipe open
                     raise EOFError
-            answer, error = loads(self._pipe.recv_bytes())
+            answer, error = pickle.loads(self._pipe.recv_bytes())
         except (EOFError, OSError):
             self.kill()
             code = self._process.exitcode
@@ -164,7 +177,7 @@ class Worker:
     def kill(self) -> None:
         with self._ending:
             if not self._ended:
-                self._guard.end(self._process.pid)
+                self._watchdog.end(self._process.pid)
                 self._process.join()
                 self._ended = True
 
@@ -175,7 +188,7 @@ class Worker:
         return ending
 
     def _exit(self) -> None:
-        deadline = time.monotonic() + _LAST_WORDS
+        deadline = time.monotonic() + _EXIT_SECONDS
         with contextlib.suppress(OSError), self._pipe:
             self._pipe.send_bytes(b"")
         while self._process.is_alive() and time.monotonic() < deadline:
@@ -183,19 +196,21 @@ class Worker:
         self.kill()
 
 
-class Crew:
+class Workers:
     """Workers that hold the same thing. Each is started when needed, and replaced alone."""
 
     def __init__(self, packed: bytes, size: int) -> None:
-        self.key, self._packed, self._threads = uuid.uuid4().hex, packed, thread_share(size)
-        self.guard = Guard()
+        self.key = uuid.uuid4().hex
+        self._packed = packed
+        self._threads = thread_share(size)
+        self._watchdog = Watchdog()
         self._idle: list[Worker] = []
         self._busy: set[Worker] = set()
         self._leaving: dict[Worker, Future[None]] = {}
 
     def take(self) -> Worker:
         if not self._idle:
-            self._idle.append(Worker(self.key, self._packed, self._threads, self.guard))
+            self._idle.append(Worker(self.key, self._packed, self._threads, self._watchdog))
         self._busy.add(self._idle[-1])
         return self._idle.pop()
 
@@ -229,4 +244,4 @@ class Crew:
         finally:
             for worker in everyone:
                 worker.kill()
-            self.guard.close()
+            self._watchdog.close()

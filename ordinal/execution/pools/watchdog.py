@@ -27,13 +27,16 @@ def end_tree(pid: int) -> None:
             process.kill()
 
 
-def _guard(driver: int) -> None:
+def _watch(driver: int) -> None:
     """Reads the id of each process to watch, and its negative when that one has ended."""
     watched: set[int] = set()
 
     def read() -> None:
         for pid in map(int, sys.stdin):
-            watched.add(pid) if pid > 0 else watched.discard(-pid)
+            if pid > 0:
+                watched.add(pid)
+            else:
+                watched.discard(-pid)
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
@@ -49,4 +52,4 @@ def _guard(driver: int) -> None:
 
 
 if __name__ == "__main__":
-    _guard(int(sys.argv[1]))
+    _watch(int(sys.argv[1]))

@@ -1,0 +1,235 @@
+"""Runs replications again, and compares what they give with what was recorded.
+
+The checks for a changed model, for workers that differ, and for a model that remembers all use it.
+"""
+
+import bisect
+import contextlib
+import enum
+import itertools
+import logging
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import attrs
+import numpy as np
+
+from ordinal._text import one_line
+from ordinal._types import Floats, Ints
+from ordinal.diagnostics.outputs import per_replication
+from ordinal.loop.ledger import Batch, Ledger, Span
+from ordinal.models import global_state
+from ordinal.models.replications import Models
+
+Rerun: TypeAlias = Callable[[Span], Batch | None]  # None if the replication fails
+Field: TypeAlias = str | None  # None is the objective
+
+# A difference within the sum of these is rounding, as from another number of BLAS threads.
+_DOUBLE_ROUNDING = 1e-9  # of the value
+_SINGLE_ROUNDING = 1e-5  # of a value that was computed in single precision
+_NEGLIGIBLE = 1e-4  # of the outputs' median absolute deviation
+
+_SERIES = 10  # runs of one replication; independent ones are strictly monotone 2 times in 10!
+_LEAST_STEPS = 8  # distinct values in a monotone series that need no more evidence: 2 in 8!
+_OTHERS = 4  # replications that must differ too, as ties make a series monotone by chance
+_COMMON_VALUE = 0.2  # a share of the outputs; one such output says little, so more are run again
+_MOST_READ = 1 << 12  # outputs of a design to choose from
+
+
+class Behaviour(enum.Enum):
+    """What a replication that gave another output does when it is run several times in a row."""
+
+    CHANGED = enum.auto()  # it keeps giving the new output, and other replications differ too
+    ISOLATED = enum.auto()  # it keeps giving the new output, but the others may be unchanged
+    DRIFTS = enum.auto()  # its output moves one way, as a running total or average does
+    RANDOM = enum.auto()  # its output is drawn afresh, or it fails
+
+
+class Mismatch(NamedTuple):
+    span: Span
+    replication: int
+    field: Field
+    recorded: float
+    now: float
+    rounding: float
+    is_checksum: bool  # of a statistic's summary, and so not worth showing
+
+    def value_in(self, batch: Batch | None) -> float:
+        """What another run of the span gave in the same place, or NaN."""
+        column = None if batch is None else columns_of(batch).get(self.field)
+        if batch is None or column is None or self.replication >= batch.stop:
+            return math.nan
+        return float(column[self.replication - batch.start])
+
+    def is_now(self, value: float) -> bool:
+        return abs(value - self.now) <= self.rounding
+
+    def words(self) -> tuple[str, str]:
+        """The recorded output and the new one."""
+        if self.is_checksum:
+            return f"one {one_line(self.field)}", "another"
+        label = "" if self.field is None else f"{one_line(self.field)}="
+        return f"{label}{self.recorded}", f"{label}{self.now}"
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For a replication that has logged and warned once already."""
+    disabled = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(disabled)
+
+
+def rerun_here(models: Models, span: Span) -> Batch | None:
+    """Run a replication or a block in this thread."""
+    with global_state.preserved(), quietly():
+        # A copy, so that what the run has drawn ahead stays as it is.
+        batch, fault, _ = attrs.evolve(models, skip=False).run(span, math.inf)
+    if fault is not None and isinstance(fault.cause, KeyboardInterrupt):
+        raise fault.cause
+    return batch if fault is None else None
+
+
+def columns_of(batch: Batch) -> dict[Field, Floats]:
+    columns: dict[Field, Floats] = {None: batch.values}
+    columns.update((key, per_replication(column)) for key, column in batch.extras.items())
+    return columns
+
+
+class Record:
+    """The replications in a ledger, as what reruns are compared with."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._blocks = ledger.blocks
+
+    def latest(self, design: int, usual: int, tied: int) -> Iterator[Span]:
+        """``usual`` spans to run again, or ``tied`` if outputs often tie, the rarest first."""
+        batch = self._ledger.whole(design)
+        numbers = _successes(batch)[::-1][:_MOST_READ]
+        count = usual
+        queues = []
+        for field, column in columns_of(batch).items():
+            _, which, frequency = np.unique(
+                column[numbers], return_inverse=True, return_counts=True
+            )
+            if frequency.max(initial=0) <= max(_COMMON_VALUE * len(numbers), 1):
+                continue
+            if len(frequency) > 1 or field is None:
+                count = max(tied, usual)
+            if len(frequency) > 1:
+                queues.append(numbers[np.argsort(frequency[which], kind="stable")].tolist())
+        in_turn = itertools.chain.from_iterable(zip(*queues, numbers.tolist(), strict=True))
+        yield from itertools.islice(self._spans(design, in_turn), count)
+
+    def earliest(self, design: int) -> Iterator[Span]:
+        """Spans in order, but for the first replication, which may have filled a cache."""
+        numbers = _successes(self._ledger.whole(design))
+        return self._spans(design, numbers[1:_MOST_READ].tolist())
+
+    def _spans(self, design: int, numbers: Iterable[int]) -> Iterator[Span]:
+        """Each number's own span, or the block that it was drawn in, without repeats."""
+        blocks = sorted(self._blocks[self._blocks[:, 0] == design].tolist())
+        starts = [start for _, start, _ in blocks]
+        seen = set()
+        for number in numbers:
+            if blocks:
+                span = Span(*blocks[bisect.bisect(starts, number) - 1])
+            else:
+                span = Span(design, number, number + 1)
+            if span not in seen:
+                seen.add(span)
+                yield span
+
+    def mismatches(self, batch: Batch | None) -> dict[Field, Mismatch]:
+        """The first difference in each field that is more than rounding, the objective's ahead."""
+        if batch is None:
+            return {}
+        recorded = columns_of(self._ledger.whole(batch.design))
+        found = (
+            _first_mismatch(batch, field, recorded[field], column)
+            for field, column in columns_of(batch).items()
+            if field in recorded
+        )
+        return {mismatch.field: mismatch for mismatch in found if mismatch is not None}
+
+    def _describes_process(self, mismatch: Mismatch) -> bool:
+        """Whether a field seems to describe the process, as its id or its memory does."""
+        column = columns_of(self._ledger.whole(mismatch.span.design))[mismatch.field]
+        is_flag = {mismatch.now, mismatch.recorded} <= {0, 1}
+        is_constant = bool((column == mismatch.recorded).all())
+        return not is_flag and mismatch.now not in column and (mismatch.now % 1 == 0 or is_constant)
+
+    def behaviour(self, mismatch: Mismatch, rerun: Rerun) -> Behaviour:
+        """Runs of one replication are exchangeable unless state carries over, so test for a trend.
+
+        It stops at the first sign of chance, which takes two or three runs on average.
+        """
+        series = [mismatch.now]
+        while len(series) < _SERIES:
+            series.append(mismatch.value_in(rerun(mismatch.span)))
+            if not (all(map(mismatch.is_now, series)) or _is_monotone(series)):
+                return Behaviour.RANDOM
+        steady = all(map(mismatch.is_now, series))
+        if not steady and len(set(series)) >= _LEAST_STEPS:
+            return Behaviour.DRIFTS
+        others = (span for span in self.earliest(mismatch.span.design) if span != mismatch.span)
+        widespread = all(
+            mismatch.field in self.mismatches(rerun(span))
+            for span in itertools.islice(others, _OTHERS)
+        )
+        # An average of one replication's outputs is steady until another has been added.
+        if steady and mismatch.is_now(mismatch.value_in(rerun(mismatch.span))):
+            return Behaviour.CHANGED if widespread else Behaviour.ISOLATED
+        return Behaviour.DRIFTS if widespread else Behaviour.RANDOM
+
+    def steady_changes(
+        self, batch: Batch | None, rerun: Rerun, ignored: set[Field]
+    ) -> Iterator[Mismatch]:
+        """A rerun's mismatches that come again each time, for fields that do not decide.
+
+        Any other field is added to ``ignored``, as is the time that a replication took.
+        """
+        for field, mismatch in self.mismatches(batch).items():
+            if field in ignored or self._describes_process(mismatch):
+                continue
+            again = (mismatch.value_in(rerun(mismatch.span)) for _ in range(_OTHERS))
+            if all(map(mismatch.is_now, again)):
+                yield mismatch
+            else:
+                ignored.add(field)
+
+
+def _successes(batch: Batch) -> Ints:
+    return np.flatnonzero(~np.isnan(batch.values))
+
+
+def _is_monotone(series: list[float]) -> bool:
+    steps = np.diff(series)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _first_mismatch(batch: Batch, field: Field, column: Floats, now: Floats) -> Mismatch | None:
+    was = column[batch.start : batch.stop]
+    if len(was) != len(now) or np.array_equal(was, now, equal_nan=True):
+        return None
+    finite = column[np.isfinite(column)][:_MOST_READ]
+    spread = np.median(np.abs(finite - np.median(finite))) if len(finite) else 0
+    with np.errstate(all="ignore"):
+        single = (was == was.astype(np.float32)) & (was % 1 != 0)
+        precision = np.where(single, _SINGLE_ROUNDING, _DOUBLE_ROUNDING)
+        rounding = precision * np.abs(was) + _NEGLIGIBLE * spread
+        changed = np.abs(now - was) > rounding
+    if not changed.any():
+        return None
+    at = int(changed.argmax())
+    span = Span(batch.design, batch.start, batch.stop)
+    is_checksum = field is not None and batch.extras[field].ndim > 1
+    recorded, new, allowed = float(was[at]), float(now[at]), float(rounding[at])
+    return Mismatch(span, batch.start + at, field, recorded, new, allowed, is_checksum)

@@ -1,0 +1,1 @@
+"""Where replications can run, other than in the calling thread."""
