@@ -28,7 +28,7 @@ def failing_at(number, bad):
 def test_the_budget_is_spent_exactly(budget):
     calls = []
     samplers = [lambda rng, m=m: calls.append(m) or rng.normal(m) for m in range(3)]
-    result = select_best(samplers, budget=budget, rng=1)
+    result = select_best(samplers, budget=budget, rng=1, verify=False)
     assert len(calls) == result.total == budget
     assert result.counts.tolist() == [calls.count(m) for m in range(3)]
     assert (result.names, result.stopped_by, result.certified) == ((0, 1, 2), "budget", False)

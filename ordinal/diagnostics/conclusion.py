@@ -4,6 +4,7 @@ import attrs
 
 from ordinal.diagnostics.caveats import heavy_tails, remarks
 from ordinal.diagnostics.failures import skipped_failures
+from ordinal.diagnostics.run_length import never_run
 from ordinal.diagnostics.statistics import thinly_supported
 from ordinal.diagnostics.tolerances import wide_tolerances
 from ordinal.errors import warn_user
@@ -25,6 +26,7 @@ def conclude(rounds: Rounds, status: RunStatus, warn: bool = False) -> Result:
     found.extend(wide_tolerances(result))
     found.extend(thinly_supported(result, rounds.ledger))
     if status.stopped_by != "running":
+        found.extend(never_run(rounds))
         last = [*skipped_failures(result), *heavy_tails(result, rounds.ledger)]
         found.extend(last)
         if warn:

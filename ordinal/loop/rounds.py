@@ -12,7 +12,6 @@ from ordinal._types import Ints
 from ordinal.errors import warn_user
 from ordinal.estimates.snapshot import Estimates
 from ordinal.loop.diagnostic import Diagnostic
-from ordinal.loop.endless_runs import Outlook
 from ordinal.loop.estimation import LEAST_FOR_ESTIMATE, Estimation, View
 from ordinal.loop.history import Row, Solution, by_round
 from ordinal.loop.ledger import Batch, Ledger
@@ -28,12 +27,6 @@ if TYPE_CHECKING:
 
 _LOG = logging.getLogger("ordinal")
 _MOST_WHILE_UNDEFINED = 100  # replications, in which customers on one day in 20 would show
-
-_SKIPPED = (
-    "Nothing is proved once a failed replication has been skipped, as the failures may be the best "
-    "or the worst outputs. Have the model return the worst value within the bounds when it fails, "
-    "or mend it, and run again."
-)
 
 
 class Journal(Protocol):
@@ -70,8 +63,6 @@ class Rounds:
         self.assessment: Assessment | None = None
         self._forecast: Ints | None = None
         self._forecast_is_stale = False  # it is costly, so it is made only when asked for
-        endless = settings.budget is None and settings.time_limit is None
-        self._outlook = Outlook(settings) if record and endless else None
         self._stopped_by = "running"
         self._kept: RunStatus | None = None  # from a checkpoint that is not to be judged anew
 
@@ -172,7 +163,6 @@ class Rounds:
         self._mark()
         if self._record and _LOG.isEnabledFor(logging.INFO):
             self._log(self.rows[-1])
-        self._review()
         self._check_defined()
         return not len(self.lacking)
 
@@ -228,23 +218,10 @@ class Rounds:
             else:
                 self._decide()
         self._mark()
-        self._review()
 
     def _mark(self) -> None:
         if self.journal is not None:
             self.journal.mark(self.rows, self.targets, self.status())
-
-    def _review(self) -> None:
-        """Warn of what the last assessment shows to be amiss."""
-        if (found := self.assessment) is None or self.view is None:
-            return
-        if found.guarantee != "proved":
-            self.diagnostics.pop("skipped", None)
-        elif (self.ledger.closed > self._estimation.counts).any():
-            self.warn(Diagnostic("skipped", _SKIPPED, withholds=True))
-        watched = self._outlook if not self.done else None
-        if watched and (text := watched.warning(self.view.estimates, found, self.wanted)):
-            warn_user(text)
 
     def _absorb(self) -> None:
         self._estimation.absorb(self.ledger.close())
