@@ -24,6 +24,8 @@ _TOO_FEW = "The replications are too few to show a rare, large output that could
 def advice(shown: Presentation) -> Iterator[str]:
     """The last lines of a verdict that more replications could certify."""
     result = shown.result
+    if not len(result.trajectory):
+        return
     if not had_rule(result):
         yield from _each_delta(result)
         return

@@ -32,7 +32,11 @@ _WARNINGS = {
     "replication counted many times.",
     "no_event": "No replication differed from any other. The event of interest may be too rare to "
     "have shown yet.",
+    "not_repeatable": "The model gave another output for the same random numbers, so this run "
+    "cannot be repeated exactly, and could not be fully checked.",
     "pooled_setting": "A setting varies within each design, and the figures are averages over it.",
+    "remembers": "The model carries something over from one replication to the next, so they are "
+    "not independent.",
     "repeats": "Some outputs repeat exactly, so the replications may not be independent.",
     "resampled": "The outputs were drawn from a fixed set of data, so the answer is about those "
     "data, and not about the system that they came from.",
@@ -40,8 +44,10 @@ _WARNINGS = {
     "serial_correlation": _NOT_INDEPENDENT,
     "skipped": "Some replications are missing, and they may have been the best or the worst.",
     "steps": _NOT_INDEPENDENT,
+    "unchecked": "A replication failed when it was run again, so the model could not be checked.",
     "wide_tolerance": "A limit's tolerance is as large as the limit, so the choice may miss that "
     "limit by far.",
+    "workers_differ": "The computers that shared the work did not all run the same model.",
 }
 
 # Findings whose own messages suit any reader.
@@ -56,6 +62,7 @@ _TECHNICAL = {
     "guessed_layout",
     "in_order",
     "looks_paired",
+    "never_run",  # the verdict gives the number itself
     "number_format",
     "pairing_gain",
     "pairing_gaps",

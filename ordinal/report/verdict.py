@@ -50,7 +50,7 @@ def _withheld(shown: Presentation) -> Iterator[str]:
 
 def _choice(shown: Presentation) -> str:
     result, chosen = shown.result, statuses.chosen(shown.result)
-    effort = f"of {len(result.names):,} designs after {counted(result.total, 'replication')}"
+    effort = f"of {_compared(result)} after {counted(result.total, 'replication')}"
     if not result.selected:
         opening = "No design meets" if result.certified else "So far no design meets"
         nearest = shown.name(result.ranking[0])
@@ -60,6 +60,14 @@ def _choice(shown: Presentation) -> str:
     else:
         opening = "The best so far is" if len(chosen) == 1 else "The best so far are"
     return f"{opening} {shown.names(chosen, _MOST_CHOICES)}: {_reason(shown)}, {effort}."
+
+
+def _compared(result: Findings) -> str:
+    """The designs that the choice was made among."""
+    tried = int(np.count_nonzero(result.counts))
+    if tried < len(result.names):
+        return f"the {counted(tried, 'design')} tried,"
+    return counted(tried, "design")
 
 
 def _reason(shown: Presentation) -> str:
@@ -128,6 +136,11 @@ def _assumption(result: Findings) -> Iterator[str]:
 
 
 def _not_certified(result: Findings) -> str:
+    if not len(result.trajectory):
+        text = f"Not certified. {_ending(result)}, and the first round is not complete"
+        if untried := np.count_nonzero(result.counts == 0):
+            text += f": there is no output of {untried:,} of the {len(result.names):,} designs"
+        return f"{text}."
     if not advice.had_rule(result):
         if result.stopped_by == ANALYSED:
             return "Not certified, as no delta was given: the smallest difference that matters."

@@ -95,6 +95,12 @@ def test_a_run_whose_budget_ran_out_says_what_it_lacks_and_what_it_has():
     assert analyze(result.samples, delta=float(settled)).certified
 
 
+def test_a_run_cut_short_in_its_first_round_claims_nothing_of_the_designs_not_tried():
+    choice, reason, *_ = verdict_of(kinds.interrupted(14))
+    assert choice.endswith("of the 2 designs tried, after 14 replications.")
+    assert reason.endswith("first round is not complete: there is no output of 1 of the 3 designs.")
+
+
 def test_the_forecast_is_given_only_where_the_next_step_is_a_part_of_it():
     wordings = set()
     for delta in (0.02, 0.1, 0.2, 0.25):
