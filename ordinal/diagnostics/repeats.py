@@ -26,6 +26,7 @@ _LEAST_DISTINCT = 8  # with fewer, as in 0/1 outputs, it would detect dependence
 _LEAST_COARSE = 200  # outputs, before few distinct values are taken to be counts
 _MOST_READ_OF_COUNTS = 1 << 11
 _SORTED = 0.6  # net share of steps in one direction, above which the rows were sorted
+_PARTLY_SORTED = 0.3  # correlation with the order, as when rows were sorted by a related column
 
 # For ties among continuous outputs.
 _COMMON_TIES = 0.02  # a smaller share comes from rounding, and hardly affects a mean
@@ -139,6 +140,8 @@ def repeats_in_order(values: Floats) -> bool:
         return False  # a streak of one value is no copied stretch
     steps = np.sign(np.diff(codes))
     if abs(steps.sum()) > _SORTED * np.count_nonzero(steps):
+        return False
+    if abs(np.corrcoef(codes, np.arange(len(codes)))[0, 1]) > _PARTLY_SORTED:
         return False
     # Where values are few, it takes three in a row to say which stretch is coming again.
     if coarse:

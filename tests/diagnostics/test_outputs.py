@@ -67,5 +67,8 @@ def test_resampled_and_sorted_outputs_are_no_copies():
         resampled = rng.choice(rng.normal(size=pool), size)
         assert not has_copies(resampled)
         assert not has_copies(np.sort(resampled))
+    for _ in range(20):
+        counts = rng.poisson(20, 400)
+        assert not has_copies(counts[np.argsort(counts + rng.normal(0, 1, 400))])
     assert not has_copies(np.repeat([0.0, 1.0], 50))
     assert not has_copies(np.where(rng.random(3000) < 0.01, np.e, np.pi))
