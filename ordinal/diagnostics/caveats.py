@@ -5,64 +5,104 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ordinal._text import listed, roughly
+from ordinal._text import listed, plural, roughly
 from ordinal._types import Floats, Name
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.estimation import View
 from ordinal.loop.ledger import Ledger
-from ordinal.results.findings import ANALYSED
+from ordinal.results.findings import ANALYSED, question_of
 from ordinal.results.result import Result
 from ordinal.theory.populations import Empirical
 
-_LEAST_IN_TAIL = 100
-_SMALL_GAIN = 2
+_LEAST_RARITY = 3  # an event of 1 in 2 is not called rare
+_SMALL_GAIN = 2  # from pairing, below which the model's streams are probably out of step
+
+_MOST_CHECKED = 20  # choices whose tails are checked, besides the two designs after them
+_LEAST_FOR_TAIL = 100  # outputs, below which a tail's shape cannot be estimated
+_TAIL_SIZE = 5  # times √n: the outermost outputs that make up a tail
+_INFINITE_VARIANCE = 0.5  # the generalized Pareto shape at which that begins
+_SHAPE_NOISE = 10  # over n, the allowance for a small sample's error in the shape
 
 
 def remarks(result: Result, view: View | None) -> Iterator[Diagnostic]:
     """What a reader should know, though nothing is amiss."""
     if view is None:
         return
+    if result.certified and result.guarantee == "calibrated":
+        yield _rare_events(result)
+    yield from _constant_fields(result, view)
+    if result.paired and np.ptp(result.counts):
+        yield Diagnostic(
+            "adjusted",
+            "The figures of a design with fewer replications are adjusted for those it did not "
+            "share, so they can differ from its plain averages.",
+        )
+    cannot_pair = any(diagnostic.code == "not_repeatable" for diagnostic in result.diagnostics)
+    if result.pairing_gain is not None and not cannot_pair:
+        yield Diagnostic("pairing_gain", _pairing_gain(result, view, result.pairing_gain))
+
+
+def _rare_events(result: Result) -> Diagnostic:
+    """A certificate rests on every design, so the least sampled one sets what it can have seen."""
+    # An event is seen with probability 1 − alpha if log(1 / alpha) of them are expected. One more
+    # allows for the runs that see it too seldom to weigh it. The benchmark `caveat` measures this.
+    expected = 1 - math.log(result.alpha or 1)
+    fewest = int(result.counts.min())
+    rarity = int(fewest / expected + 0.5)
+    if rarity < _LEAST_RARITY:
+        message = f"Even a common event may have gone unseen in as few as {fewest} replications."
+        return Diagnostic("rare_events", message)
+    chosen = result.ranking[: len(result.selected)]
+    of_chosen = int(result.counts[chosen].min() / expected + 0.5) if len(chosen) else rarity
+    aside = ""
+    if of_chosen > rarity:
+        aside = f" (1 in {of_chosen:,} for the {plural('choice', len(chosen))})"
+    return Diagnostic(
+        "rare_events",
+        f"Events rarer than about 1 in {rarity:,}{aside} may have gone unseen in these "
+        "replications.",
+    )
+
+
+def _constant_fields(result: Result, view: View) -> Iterator[Diagnostic]:
     labels = ["the objective", *(limit.field for limit in result.limits)]
-    spans = [result.intervals, *(limit.intervals for limit in result.limits)]
-    for label, field, span in zip(labels, view.fields, spans, strict=True):
+    for label, field in zip(labels, view.fields, strict=True):
         if field.exact:
             yield Diagnostic(
                 "exact", f"No design's value of {label} ever varied, so it was taken as exact."
             )
-        elif (span[:, 0] == span[:, 1]).any():
+        elif not field.variances.all():
             yield Diagnostic(
                 "no_width",
                 f"Some intervals of {label} have no width, as its outputs never varied. An event "
-                f"rarer than about 1 in {max(result.counts.min() / 3, 1):,.0f} replications could "
-                "still move a mean.",
+                f"too rare to show in {result.counts.min():,} replications could still move them.",
             )
-    if (gain := result.pairing_gain) is None:
-        return
+
+
+def _pairing_gain(result: Result, view: View, gain: float) -> str:
     if not view.estimates.comparisons(result.delta or 0).paired.any():
-        yield Diagnostic(
-            "pairing_gain", "Pairing gained nothing here, as the answer rests on the limits alone."
-        )
-    elif gain < _SMALL_GAIN:
-        how = "in your model" if result.stopped_by == ANALYSED else "with ordinal.Streams(rng)"
-        yield Diagnostic(
-            "pairing_gain",
-            f"Pairing gained little: a factor of about {gain:.1f} in replications. If you have "
-            f"not yet, give each source of randomness its own stream, {how}, so that designs meet "
-            "the same events.",
-        )
-    else:
-        times = f"{roughly(gain):,g}"
-        yield Diagnostic(
-            "pairing_gain",
-            f"Pairing gained a factor of about {times} in replications, on the close calls.",
-        )
+        return "Pairing gained nothing here, as the answer rests on the limits alone."
+    if gain >= _SMALL_GAIN:
+        factor = f"{roughly(gain):,g}"
+        return f"Pairing gained a factor of about {factor} in replications, on the close calls."
+    how = "in your model" if result.stopped_by == ANALYSED else "with ordinal.Streams(rng)"
+    return (
+        f"Pairing gained little: a factor of about {gain:.1f} in replications. If you have not "
+        f"yet, give each source of randomness its own stream, {how}, so that designs meet the "
+        "same events."
+    )
 
 
 def heavy_tails(result: Result, ledger: Ledger) -> Iterator[Diagnostic]:
+    """Of the leading designs' outputs, or of a statistic's pseudo-values."""
     if result.guarantee == "proved":
         return
-    leading = result.ranking[: min(result.top, 20) + 2].tolist()
-    heavy = [result.names[design] for design in leading if _heavy_tailed(ledger.samples(design))]
+    objective = question_of(result).measures[0]
+    heavy = []
+    for design in result.ranking[: min(result.top, _MOST_CHECKED) + 2].tolist():
+        batch = ledger.whole(design)
+        if _heavy_tailed(batch.successes(objective.pseudo_values(batch))):
+            heavy.append(result.names[design])
     if heavy:
         yield Diagnostic(
             "heavy_tail",
@@ -75,14 +115,14 @@ def heavy_tails(result: Result, ledger: Ledger) -> Iterator[Diagnostic]:
 def resampled(names: Iterable[Name], samplers: Iterable[object]) -> Diagnostic | None:
     """For a run with a stopping rule: drawing rows again adds no knowledge of their source."""
     each = zip(names, samplers, strict=True)
-    if not (found := [name for name, sampler in each if isinstance(sampler, Empirical)]):
+    found = [name for name, sampler in each if isinstance(sampler, Empirical)]
+    if not found:
         return None
     return Diagnostic(
         "resampled",
         f"The outputs of {listed(found)} are drawn from Empirical data, so any promise is about "
         "those rows only, and not about the system that they came from. To learn what the rows "
         "say of that system, use ordinal.analyze.",
-        withholds=False,
     )
 
 
@@ -90,11 +130,11 @@ def _heavy_tailed(values: Floats) -> bool:
     """Whether either tail's generalized Pareto shape is above 1/2, where variance is infinite.
 
     The shape is 0 for an exponential tail and 1/a for a Pareto tail of index a. It is estimated by
-    probability-weighted moments, from the excesses of the outermost 5√n outputs.
+    probability-weighted moments, from the excesses of the outermost outputs.
     """
-    if len(values) < _LEAST_IN_TAIL:
+    if len(values) < _LEAST_FOR_TAIL:
         return False
-    size = int(5 * math.sqrt(len(values)))
+    size = int(_TAIL_SIZE * math.sqrt(len(values)))
     ends = np.partition(values, (size, -size - 1))
     for excess in (ends[size] - ends[:size], ends[-size:] - ends[-size - 1]):
         excess = np.sort(excess[excess > 0])
@@ -102,6 +142,6 @@ def _heavy_tailed(values: Floats) -> bool:
         if len(np.unique(excess)) >= size / 2:
             weighted = np.mean(excess * np.linspace(1, 0, len(excess)))
             shape = 2 - excess.mean() / (excess.mean() - 2 * weighted)
-            if shape > 0.5 + 10 / len(values):  # the last term allows for a small sample's noise
+            if shape > _INFINITE_VARIANCE + _SHAPE_NOISE / len(values):
                 return True
     return False

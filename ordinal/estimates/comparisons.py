@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ordinal._types import Flags, Floats, Ints
-from ordinal.estimates.fields import Field, Sides
+from ordinal.estimates.fields import AHEAD, RIVAL, Field, Points, Sides
 from ordinal.estimates.pairing import PairedField
+from ordinal.estimates.summary import TINY_VARIANCE
 from ordinal.theory.cheapest import cheapest
 from ordinal.theory.log_mgfs import normal_stack
 from ordinal.theory.pairs import Pairs
@@ -14,7 +15,14 @@ from ordinal.theory.point_masses import Atoms
 from ordinal.theory.solver import solve_ratios
 
 _MOST_EMPIRICAL = 256  # the weakest so many get empirical log-MGFs, and the others normal ones
-_PASSES = 2
+# Beyond these standard errors a gap changes no decision, and the solvers would lose precision.
+_LEAST_GAP, _LARGEST_GAP = 1e-7, 1e15
+_RATE_TOLERANCE = 0.03  # relative, of a rate that only steers the next round
+_RATIO_TOLERANCE = 1e-4  # of the exact solver for the one best design
+_DUAL_TOLERANCES = (1e-2, 1e-3, 1e-4)  # of each pass of the general solver
+_FORECAST_TOLERANCE = 1e-3
+_LEAST_SHARE = 1e-12  # at which a design's rate is evaluated
+_NO_SHARE = 1e-90  # the general solver's stand-in for 0
 
 
 class Comparisons:
@@ -46,41 +54,63 @@ class Comparisons:
     chances
         The number of designs for which this comparison could have come to hold by luck.
     paired, binary
-        Whether the outputs are paired, and whether all of the field's are 0 or 1.
+        Whether the two sides are paired, and whether all the field's outputs are 0 or one other
+        value.
+    sampled
+        False for the side that is a limit.
+    by_field
+        The estimates of each field, for all designs.
     pools
         For each field, the ``designs`` nearest to the decision and their ``kurtosis``.
     """
 
     def __init__(self, sides: Sides, fields: Sequence[Field], zones: Floats) -> None:
-        self._sides, self._fields, self._size = sides, fields, len(fields[0].means)
-        self.designs, self.counts, self.fields = sides.designs, sides.counts, sides.fields
-        self.variances, self.sample_variances = sides.variances, sides.sample_variances
-        self.skewness, self.pooled_skewness = sides.skewness, sides.pooled_skewness
-        self.kurtosis, self.quiet, self.chances = sides.kurtosis, sides.quiet, sides.chances
+        self._sides = sides
+        self._size = len(fields[0].means)
+        self._pairs_made: dict[tuple[bool, bool], tuple[Ints, Pairs]] = {}
+        self.by_field = fields
         self.pools = tuple(field.pool for field in fields)
-        traits = np.array([(not field.exact, field.paired, field.binary) for field in fields])
-        self.open, self.paired, self.binary = traits[sides.fields].T
+        self.designs = sides.designs
+        self.counts = sides.counts
+        self.fields = sides.fields
+        self.variances = sides.variances
+        self.sample_variances = sides.sample_variances
+        self.skewness = sides.skewness
+        self.pooled_skewness = sides.pooled_skewness
+        self.kurtosis = sides.kurtosis
+        self.quiet = sides.quiet
+        self.chances = sides.chances
+
+        on_objective = sides.fields == 0
         self.zones: Floats = zones[sides.fields]
-        gaps = sides.gaps + zones[0] * (sides.fields == 0)
+        self.open: Flags = np.array([not field.exact for field in fields])[sides.fields]
+        self.paired: Flags = on_objective & fields[0].paired
+        self.sampled: Flags = on_objective | (sides.variances > 0) | sides.quiet
+
+        gaps = sides.gaps + zones[0] * on_objective
         errors = np.sqrt(self.variances / self.counts)
         self._noisy: Flags = errors.sum(axis=0) > 0
-        # Beyond these limits a gap changes no decision, and the solvers would lose their precision.
-        least = 1e-7 * np.where(errors[0] > 0, errors[0], errors[1])
-        self.gaps: Floats = np.where(self._noisy, gaps.clip(least, 1e15 * errors.sum(axis=0)), gaps)
-        self._made: dict[tuple[bool, bool], tuple[Ints, Pairs]] = {}
+        least = _LEAST_GAP * np.where(errors[AHEAD] > 0, errors[AHEAD], errors[RIVAL])
+        largest = _LARGEST_GAP * errors.sum(axis=0)
+        self.gaps: Floats = np.where(self._noisy, gaps.clip(least, largest), gaps)
+
+    @property
+    def binary(self) -> Flags:
+        return np.array([field.summary.support.binary for field in self.by_field])[self.fields]
 
     @property
     def uncancelled(self) -> Floats:
         """At equal counts, each gap's variance as a part of what it would be without pairing."""
-        alone = self._fields[0].variances[self.designs].sum(axis=0)
-        known = self.paired & (alone > 0)
-        return np.where(known, self.variances.sum(axis=0) / np.where(known, alone, 1), 1)
+        unpaired = self.by_field[0].variances[self.designs].sum(axis=0)
+        known = self.paired & (unpaired > 0)
+        parts = np.ones(len(self))
+        return np.asarray(np.divide(self.variances.sum(axis=0), unpaired, out=parts, where=known))
 
     def unpaired(self) -> tuple[Floats, float]:
         """The objective's gaps in standard errors, and its kurtosis, were it not paired."""
-        field = self._fields[0]
-        errors = np.sqrt((field.variances[self.designs] / self.counts).sum(axis=0))
-        return self.gaps / (errors + 1e-150), field.unpaired_pool.kurtosis
+        field = self.by_field[0]
+        variances = (field.variances[self.designs] / self.counts).sum(axis=0)
+        return self.gaps / np.sqrt(variances + TINY_VARIANCE), field.unpaired_pool.kurtosis
 
     def __len__(self) -> int:
         return len(self.gaps)
@@ -103,107 +133,131 @@ class Comparisons:
         sizes = (self.counts if counts is None else counts[self.designs]).astype(float)
         noise = self._variances_at(sizes) / sizes
         with np.errstate(all="ignore"):
-            noise *= self._bends(sizes, smoothed, empirical)
+            noise *= self._variance_factors(sizes, smoothed, empirical)
             total = noise.sum(axis=0)
             return np.where(total > 0, noise / total * (self.gaps**2 / total / 2), np.inf)
 
     def optimum(self, smoothed: bool = True, empirical: bool = True) -> tuple[Floats, float]:
         """The shares of the designs that make the least rate greatest, and that rate."""
-        front, shares = self.designs[0, 0], np.zeros(self._size)
-        star = (self.designs[0] == front).all() and not (self.fields.any() or self.paired.any())
-        if star and len(self) <= _MOST_EMPIRICAL and self._noisy.any():
+        one_leader = (self.designs[AHEAD] == self.designs[AHEAD, 0]).all()
+        papers_problem = one_leader and not self.fields.any() and not self.paired.any()
+        if papers_problem and len(self) <= _MOST_EMPIRICAL and self._noisy.any():
             columns, pairs = self._pairs(smoothed, empirical)
             if len(pairs.kept):
-                shares[self.designs[1, columns[pairs.kept]]], level = solve_ratios(pairs, 1e-4)
-                shares[front] = 1
-                return shares / shares.sum(), float(level / shares.sum())
-        sizes, bends = self.counts.astype(float), np.ones(self.counts.shape)
-        for number in range(_PASSES + 1):
-            bends = self._bends(sizes, smoothed, empirical) if number else bends
+                ratios, rate = solve_ratios(pairs, _RATIO_TOLERANCE)
+                shares = np.zeros(self._size)
+                shares[self.designs[RIVAL, columns[pairs.kept]]] = ratios
+                shares[self.designs[AHEAD, 0]] = 1
+                return shares / shares.sum(), float(rate / shares.sum())
+        return self._general_optimum(smoothed, empirical)
+
+    def _general_optimum(self, smoothed: bool, empirical: bool) -> tuple[Floats, float]:
+        """Solve for normal rates, and again with them matched to the true ones at that solution."""
+        sizes = self.counts.astype(float)
+        factors = np.ones(sizes.shape)
+        for number, tolerance in enumerate(_DUAL_TOLERANCES):
+            if number:
+                factors = self._variance_factors(sizes, smoothed, empirical)
             with np.errstate(all="ignore"):
-                weights = np.nan_to_num(bends * (2 / self.gaps**2), nan=0, posinf=0)
-            if not (top := (weights * self.variances).max()):
+                weights = np.nan_to_num(factors * (2 / self.gaps**2), nan=0, posinf=0)
+            largest = (weights * self.variances).max()
+            if not largest:
                 return np.full(self._size, 1 / self._size), np.inf
-            shares = self._cheapest(weights / top, sizes, np.zeros(self._size), 1e-2 / 10**number)
+            shares = self._cheapest(weights / largest, sizes, np.zeros(self._size), tolerance)
             shares /= shares.sum()
-            sizes = np.maximum(shares[self.designs], 1e-12)
+            sizes = np.maximum(shares[self.designs], _LEAST_SHARE)
         slowest = (weights * self._variances_at(sizes) / sizes).sum(axis=0).max()
-        return np.where(shares > 1e-90, shares, 0), float(1 / slowest)
+        return np.where(shares > _NO_SHARE, shares, 0), float(1 / slowest)
 
     def cheapest(self, parts: Floats, least: Floats | Ints) -> Floats:
         """The fewest counts, from ``least`` up, that cut each gap's variance to these parts."""
         total = self.noise().sum(axis=0) * parts
         weights = np.divide(1, total, out=np.zeros(len(self)), where=(total > 0) & (parts < 1))
-        return self._cheapest(weights, self.counts.astype(float), least.astype(float), 1e-3)
+        sizes = self.counts.astype(float)
+        return self._cheapest(weights, sizes, least.astype(float), _FORECAST_TOLERANCE)
 
     def differences(self, column: int) -> Floats:
         """For a paired comparison: the rival's outputs less the other's, where both have one."""
-        field = self._fields[self.fields[column]]
-        if not isinstance(field, PairedField):
+        field = self.by_field[0]
+        if not (isinstance(field, PairedField) and self.paired[column]):
             raise ValueError(f"Comparison {column} is not paired. Use estimates.samples.")
         return field.differences(*self.designs[:, column].tolist())
 
     def by_design(self, rows: Floats, weakness: Floats) -> Floats:
         """For each design, the column of its weakest comparison as the rival, or NaN."""
-        placed, order = np.full((len(rows), self._size), np.nan), np.arange(len(self))
-        if np.bincount(self.designs[1]).max() > 1:
-            order = np.argsort(weakness)
-        placed[:, self.designs[1, order]] = rows[:, order]
+        rivals = self.designs[RIVAL]
+        repeated = np.bincount(rivals).max() > 1
+        order = np.argsort(weakness) if repeated else np.arange(len(self))
+        placed = np.full((len(rows), self._size), np.nan)
+        placed[:, rivals[order]] = rows[:, order]  # the last one written stays
         return placed
 
     def _variances_at(self, sizes: Floats | Ints) -> Floats:
+        """A paired comparison's variances depend on which side has fewer outputs."""
         if self._sides.crossed is self.variances:
             return self.variances
-        kept = (sizes[0] < sizes[1]) == (self.counts[0] < self.counts[1])
-        return np.where(kept, self.variances, self._sides.crossed)
+        same_order = (sizes[AHEAD] < sizes[RIVAL]) == (self.counts[AHEAD] < self.counts[RIVAL])
+        return np.where(same_order, self.variances, self._sides.crossed)
 
     def _cheapest(self, weights: Floats, sizes: Floats, least: Floats, tolerance: float) -> Floats:
-        designs, loads = self.designs, self._variances_at(sizes) * weights
+        designs, variances = self.designs, self._variances_at(sizes)
+        loads = variances * weights
         if self._sides.crossed is not self.variances:
-            # Where it pays to keep two counts level, the variance is the larger of its two forms.
-            short = (self.counts[0] >= self.counts[1]).astype(np.intp), np.arange(len(self))
-            level = self.variances[short] > self._sides.crossed[short]
-            other = (self.variances + self._sides.crossed - self._variances_at(sizes)) * weights
-            designs = np.concatenate([designs, designs[:, level]], axis=1)
-            loads = np.concatenate([loads, np.maximum(other[:, level], 0)], axis=1)
+            # Where it pays to keep two counts equal, the variance is the larger of its two forms.
+            short_rows = np.where(self.counts[AHEAD] < self.counts[RIVAL], AHEAD, RIVAL)
+            short = short_rows, np.arange(len(self))
+            kept_equal = self.variances[short] > self._sides.crossed[short]
+            other_form = (self.variances + self._sides.crossed - variances) * weights
+            designs = np.concatenate([designs, designs[:, kept_equal]], axis=1)
+            loads = np.concatenate([loads, np.maximum(other_form[:, kept_equal], 0)], axis=1)
         live = loads.any(axis=0)
         return cheapest(designs[:, live], loads[:, live], least, tolerance) if live.any() else least
 
-    def _bends(self, sizes: Floats, smoothed: bool, empirical: bool) -> Floats:
+    def _variance_factors(self, sizes: Floats, smoothed: bool, empirical: bool) -> Floats:
         """The factors on ``variances`` with which normal rates match the true ones at ``sizes``."""
-        bends = np.ones(sizes.shape)
+        factors = np.ones(sizes.shape)
         if not smoothed:
-            np.divide(self.sample_variances, self.variances, out=bends, where=self.variances > 0)
-        if (empirical or not smoothed) and self._noisy.any():
-            columns, pairs = self._pairs(smoothed, empirical)
-            bends[:, columns] = 0
-            if len(columns := columns[pairs.kept]):
-                at, variances = sizes[:, columns], self.variances[:, columns]
-                rate, parts, _ = pairs.meet(at, 0.03)
-                matching = np.maximum(parts, 0) * (at * self.gaps[columns] / rate) ** 2 / 2
-                bends[:, columns] = np.where(variances > 0, matching / (variances + 1e-300), 1)
-        return bends
+            np.divide(self.sample_variances, self.variances, out=factors, where=self.variances > 0)
+        if (smoothed and not empirical) or not self._noisy.any():
+            return factors
+        columns, pairs = self._pairs(smoothed, empirical)
+        factors[:, columns] = 0  # for those whose sides cannot overlap
+        columns = columns[pairs.kept]
+        if len(columns):
+            counts, variances = sizes[:, columns], self.variances[:, columns]
+            rate, side_rates, _ = pairs.meet(counts, _RATE_TOLERANCE)
+            matching = np.maximum(side_rates, 0) * (counts * self.gaps[columns] / rate) ** 2 / 2
+            ones = np.ones(variances.shape)
+            factors[:, columns] = np.divide(matching, variances, out=ones, where=variances > 0)
+        return factors
 
     def _pairs(self, smoothed: bool, empirical: bool) -> tuple[Ints, Pairs]:
-        """The log-MGFs of the weakest comparisons. Policy and trajectory often share them."""
-        if (key := (smoothed, empirical)) not in self._made:
-            columns = np.flatnonzero(self._noisy)
-            if len(columns) > _MOST_EMPIRICAL:
-                leads = self.gaps[columns] / np.sqrt(self.noise().sum(axis=0)[columns])
-                columns = np.sort(
-                    columns[np.argpartition(leads, _MOST_EMPIRICAL)[:_MOST_EMPIRICAL]]
-                )
-            own = self.sample_variances[:, columns].T.ravel()
-            stack = normal_stack(np.zeros(len(own)), own)
+        """The weakest comparisons, and their log-MGFs. Policy and trajectory often share them."""
+        key = smoothed, empirical
+        if key not in self._pairs_made:
+            columns = self._weakest()
+            unsmoothed = self.sample_variances[:, columns].T.ravel()
             if empirical:
-                fields = (self._fields[field] for field in self.fields[columns].tolist())
-                both = (
-                    f.points(self._sides, k) for f, k in zip(fields, columns.tolist(), strict=True)
-                )
-                values, weights = zip(*(side for sides in both for side in sides), strict=True)
-                stack = Atoms(values, weights).stack()
+                stack = self._points(columns).stack()
+            else:
+                stack = normal_stack(np.zeros(len(unsmoothed)), unsmoothed)
             if smoothed:
-                stack = stack.smoothed(self.variances[:, columns].T.ravel() - own)
-            rows = np.arange(len(own)).reshape(-1, 2).T
-            self._made[key] = columns, Pairs(stack, rows, self.gaps[columns])
-        return self._made[key]
+                stack = stack.smoothed(self.variances[:, columns].T.ravel() - unsmoothed)
+            rows = np.arange(len(unsmoothed)).reshape(-1, 2).T
+            self._pairs_made[key] = columns, Pairs(stack, rows, self.gaps[columns])
+        return self._pairs_made[key]
+
+    def _weakest(self) -> Ints:
+        columns = np.flatnonzero(self._noisy)
+        if len(columns) <= _MOST_EMPIRICAL:
+            return columns
+        z_scores = self.gaps[columns] / np.sqrt(self.noise().sum(axis=0)[columns])
+        return np.sort(columns[np.argpartition(z_scores, _MOST_EMPIRICAL)[:_MOST_EMPIRICAL]])
+
+    def _points(self, columns: Ints) -> Atoms:
+        """The empirical distributions of the comparisons' sides, two by two."""
+        sides: list[Points] = []
+        for column in columns.tolist():
+            sides.extend(self.by_field[self.fields[column]].points(self._sides, column))
+        values, weights = zip(*sides, strict=True)
+        return Atoms(values, weights)

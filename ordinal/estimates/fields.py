@@ -64,17 +64,16 @@ class Field:
         The same, as it would be without pairing.
     exact
         Whether the field is taken to be a known number for each design.
-    binary
-        Whether all its outputs are 0 or 1.
+    summary
+        The outputs' moments and range.
     """
 
     paired = False
 
     def __init__(self, summary: Summary, number: int, exact: bool) -> None:
-        self._summary = summary
+        self.summary = summary
         self._number = number
         self.exact = exact
-        self.binary = summary.binary
         self.counts = summary.counts
         self.means = summary.means
 
@@ -83,7 +82,7 @@ class Field:
 
         This comes before any comparison.
         """
-        summary, counts = self._summary, self.counts
+        summary, counts = self.summary, self.counts
         self.pool = self.unpaired_pool = pool_of(summary, order)
         self._unbiased = summary.variances * (counts / (counts - 1))
         self.variances = self._unbiased + self.pool.added(summary.variances, counts)
@@ -96,7 +95,10 @@ class Field:
 
     def between(self, designs: Ints, deciding: bool = False) -> Sides:
         """Row 0 of ``designs`` against row 1. Those ``deciding`` the answer are asked for first."""
-        summary = self._summary
+        return self._independent(designs)
+
+    def _independent(self, designs: Ints) -> Sides:
+        summary = self.summary
         variances = self.variances[designs]
         size = designs.shape[1]
         return Sides(
@@ -110,13 +112,13 @@ class Field:
             skewness=summary.skewness[designs] * GAP_SIGNS,
             pooled_skewness=np.broadcast_to(self.pool.skewness * GAP_SIGNS, designs.shape),
             kurtosis=np.broadcast_to(self.pool.kurtosis, designs.shape),
-            quiet=summary.quiet[designs] & (not self.exact),
+            quiet=summary.quiet[designs],
             chances=np.broadcast_to(1.0, size),
         )
 
     def against(self, designs: Ints, limit: float, side: int) -> Sides:
         """Designs against a number, which they must be below (`AHEAD`) or above (`RIVAL`)."""
-        both = self.between(np.array([designs, designs]))
+        both = self._independent(np.array([designs, designs]))
         own_side = np.arange(2)[:, None] == side
         return both._replace(
             gaps=(self.means[designs] - limit) * GAP_SIGNS[side],
@@ -130,6 +132,6 @@ class Field:
         """The outputs behind each side of one comparison."""
         ahead, rival = sides.designs[:, column].tolist()
         if ahead != rival:
-            return self._summary.points(ahead), self._summary.points(rival)
-        own = self._summary.points(ahead)
+            return self.summary.points(ahead), self.summary.points(rival)
+        own = self.summary.points(ahead)
         return (own, _CONSTANT) if sides.variances[AHEAD, column] else (_CONSTANT, own)

@@ -1,214 +1,185 @@
-"""Compares designs through the replications that they share. docs/method.md has the formulas."""
-
-from typing import NamedTuple
+"""Compares designs under common random numbers. docs/method.md has the formulas."""
 
 import numpy as np
 
-from ordinal._types import Flags, Floats, Ints
-from ordinal.estimates.fields import Field, Points, Sides
-from ordinal.estimates.smoothing import Pool
-from ordinal.estimates.summary import ROUNDING, Summary
+from ordinal._types import Floats, Ints
+from ordinal.estimates.fields import AHEAD, RIVAL, Field, Points, Sides
+from ordinal.estimates.regression import LEAST_SHARED, Fit, Regressions, slope
+from ordinal.estimates.smoothing import NORMAL_KURTOSIS, Pool
+from ordinal.estimates.summary import ROUNDING, TINY_VARIANCE, Summary
 from ordinal.theory.point_masses import compress
 
-_LEAST_SHARED = 3  # with fewer, two designs are compared as if independent
-_RIDGE = 1.0  # replications' worth of belief that the slope is 1
-_UNSEEN = 0.2  # of the leaders' own variance, over the shared count, is added to a residual's
-_WILDER = 0.3  # of the variance that the long design shows only beyond the shared outputs
-_NEAREST = 2  # comparisons whose residuals are pooled
-_MOST_POINTS = 1024
-_AT_ONCE = 1 << 20  # outputs
+# Designs that agree on every day so far may differ on one not yet met. So a residual variance
+# gains this part of the leaders' own variance, over the shared count.
+_UNSEEN_VARIANCE = 0.2
+# The slope on a nearly constant design is huge, but its smoothing is on the scale of the others.
+_MOST_SMOOTHING = 2  # the largest factor on that
+_CLOSEST = 2  # comparisons whose residuals are pooled
+_MOST_POINTS = 1024  # of a comparison's residuals, beyond which they are compressed
+_DIFFERENCE_ROUNDING = 10 * ROUNDING  # a difference carries the rounding errors of a regression
 
 
-class _Fit(NamedTuple):
-    """Regressions of designs with fewer outputs on designs with more, over the shared ones."""
-
-    shared: Floats
-    slopes: Floats
-    means: Floats  # of the short designs, had they met all that the long ones have
-    variances: Floats  # of the residuals
-    doubt: Floats  # the variance of ``means`` that is due to what is not shared
-    skewness: Floats
-    kurtosis: Floats
-    spread: Floats  # the variance of the plain differences
+def reference_design(summary: Summary) -> int:
+    """The design that has the most outputs, or the best of those."""
+    longest = np.flatnonzero(summary.counts == summary.counts.max())
+    return int(longest[summary.means[longest].argmin()])
 
 
 class PairedField(Field):
-    """``means`` are adjusted against the design that has the most outputs."""
+    """``means`` are adjusted to the replications that the ``reference`` design has met."""
 
     paired = True
 
-    def __init__(self, summary: Summary, number: int, exact: bool) -> None:
+    def __init__(self, summary: Summary, number: int, exact: bool, reference: int) -> None:
         super().__init__(summary, number, exact)
-        assert summary.rows is not None
-        self._lengths = lengths = np.array([len(row) for row in summary.rows])
-        self._starts = lengths.cumsum() - lengths
-        self._flat = np.concatenate(summary.rows) - summary.means.repeat(lengths)
-        self._gappy = bool((lengths > summary.counts).any())
-        tied = np.flatnonzero(summary.counts == summary.counts.max())
-        self._anchor = int(tied[summary.means[tied].argmin()])
-        everyone = np.arange(len(lengths))
-        self._adjusted = self._fit(everyone, np.full(len(lengths), self._anchor))
-        self.means = self._adjusted.means
-
-    def errors(self) -> Floats:
-        fit, counts = self._adjusted, self._summary.counts
-        own = (fit.variances + self._added(fit, self._residuals)) / fit.shared + fit.doubt
-        errors = np.sqrt(own + fit.slopes**2 * self.variances[self._anchor] / counts[self._anchor])
-        plain = super().errors()
-        return np.where(counts == counts.max(), plain, errors)
-
-    def between(self, designs: Ints, deciding: bool = False) -> Sides:
-        plain = super().between(designs)
-        summary, front_short = self._summary, plain.counts[0] < plain.counts[1]
-        short, long = np.where(front_short, designs, designs[::-1])
-        anchored = (long == self._anchor).all()
-        fit = _Fit(*np.array(self._adjusted)[:, short]) if anchored else self._fit(short, long)
-        sign = np.where(front_short, -1.0, 1.0)
-        gaps, left = sign * (fit.means - summary.means[long]), 1 - fit.slopes
-        carried = left * left * self.variances[long]
-        if deciding:
-            self._residuals = self._pool(designs, gaps, fit, carried)
-        pool = self._residuals
-
-        # The short side's variance is stated for all its outputs, though not all may be shared.
-        stretch = summary.counts[short] / fit.shared
-        residual = (fit.variances + self._added(fit, pool) + fit.doubt * fit.shared) * stretch
-        whole = residual + fit.slopes**2 * self.variances[long]
-        reverse = self.variances[long] * residual / np.maximum(whole, 1e-300)
-
-        def sides(of_short: Floats | float, of_long: Floats | float) -> Floats:
-            return np.where([front_short, ~front_short], of_short, of_long)
-
-        skewness = np.broadcast_to(sign * fit.skewness, designs.shape)
-        # A rival far noisier than the nearest would not notice their tails.
-        likeness = np.minimum(pool.variance / (fit.variances + 1e-250), 1)
-        kurtosis = (
-            3 + (pool.kurtosis - 3) * likeness + np.maximum(fit.kurtosis - 3, 0) * (1 - likeness)
-        )
-        same = fit.spread <= (ROUNDING * 10 * np.abs(summary.means[designs]).max(axis=0)) ** 2
-        return plain._replace(
-            gaps=gaps,
-            sample_variances=sides(fit.variances * stretch, left * left * self._unbiased[long]),
-            variances=sides(residual, carried),
-            crossed=sides(np.maximum(residual + carried - reverse, 0), reverse),
-            skewness=skewness,
-            pooled_skewness=skewness,
-            kurtosis=np.broadcast_to(kurtosis, designs.shape),
-            quiet=plain.quiet | same,
-        )
+        designs = len(summary.counts)
+        self._regressions = Regressions(summary)
+        self._reference = reference
+        self._on_reference = self._regressions.fit(np.arange(designs), np.full(designs, reference))
+        self.means = self._on_reference.means.clip(summary.support.low, summary.support.high)
 
     def smooth(self, order: Ints) -> None:
         super().smooth(order)
-        self._residuals = self.pool
+        self._residual_pool = self.pool
 
-    def _pool(self, designs: Ints, gaps: Floats, fit: _Fit, carried: Floats) -> Pool:
-        """The nearest comparisons' residuals. Their designs become the field's ``pool``."""
-        near = np.argsort(np.abs(gaps), kind="stable")[:_NEAREST]
-        masses = fit.shared[near] * fit.variances[near]
-        variance, borrowed = masses.sum() / fit.shared[near].sum(), carried[near].mean()
-        kurtosis = max(masses @ fit.kurtosis[near] / masses.sum(), 3) if variance else 3
-        # Where pairing cancels little, the long design's own spread and tails count too.
-        part = min(2 * borrowed / (borrowed + variance), 1) if borrowed else 0
-        variance = max(variance, (2 * variance + borrowed) / 3)
-        pool = Pool(np.unique(designs[:, near]), float(variance), 0, float(kurtosis))
-        heaviest = max(kurtosis, 3 + (self.unpaired_pool.kurtosis - 3) * part)
-        self.pool = self.unpaired_pool._replace(designs=pool.designs, kurtosis=float(heaviest))
-        return pool
+    def errors(self) -> Floats:
+        plain = super().errors()
+        # An adjusted mean is no further from the truth than the plain one and the adjustment are.
+        at_most = np.hypot(plain, self.means - self.summary.means)
+        adjusted = np.minimum(np.sqrt(self._mean_variances()), at_most)
+        return np.where(self.counts == self.counts[self._reference], plain, adjusted)
 
-    def _added(self, fit: _Fit, pool: Pool) -> Floats:
-        unseen = _UNSEEN * self.unpaired_pool.variance / fit.shared
-        left = min(pool.variance / (self.unpaired_pool.variance + 1e-250), 1)
-        return left * pool.added(fit.variances, fit.shared) + unseen
+    def _mean_variances(self) -> Floats:
+        """Of the adjusted means: the residuals' part, and what the reference's own mean brings."""
+        fit, reference = self._on_reference, self._reference
+        of_reference = self._scaled_variances(fit.slopes, reference) / self.counts[reference]
+        return np.asarray(self._residual_variances(fit) / fit.shared + of_reference)
 
-    def _fit(self, short: Ints, long: Ints) -> _Fit:
-        sizes = np.minimum(self._lengths[short], self._lengths[long])
-        if sizes.sum() <= _AT_ONCE or len(short) == 1:
-            return self._regress(short, long, sizes)
-        half = len(short) // 2
-        halves = self._fit(short[:half], long[:half]), self._fit(short[half:], long[half:])
-        return _Fit(*np.concatenate(halves, axis=1))
+    def _scaled_variances(self, factors: Floats, designs: Ints | int) -> Floats:
+        """The smoothed variances of these multiples of some designs' outputs."""
+        unsmoothed = self._unbiased[designs]
+        smoothing = self.variances[designs] - unsmoothed
+        squares = factors * factors
+        return np.asarray(squares * unsmoothed + np.minimum(squares, _MOST_SMOOTHING) * smoothing)
 
-    def _regress(self, short: Ints, long: Ints, sizes: Ints) -> _Fit:
-        summary, starts = self._summary, sizes.cumsum() - sizes
-        places = np.arange(starts[-1] + sizes[-1])
-        y = self._flat[(self._starts[short] - starts).repeat(sizes) + places]
-        x = self._flat[(self._starts[long] - starts).repeat(sizes) + places]
-        lost: Flags | None = np.isnan(x + y) if self._gappy else None
+    def against(self, designs: Ints, limit: float, side: int) -> Sides:
+        """The adjusted means decide. They are never trusted more than the plain ones would be."""
+        sides = super().against(designs, limit, side)
+        variances = sides.variances.copy()
+        adjusted = (self.errors() ** 2 * self.counts)[designs]
+        variances[side] = np.maximum(variances[side], adjusted)
+        return sides._replace(variances=variances, crossed=variances)
 
-        def total(terms: Floats) -> Floats:
-            return np.add.reduceat(terms if lost is None else np.where(lost, 0, terms), starts)
+    def between(self, designs: Ints, deciding: bool = False) -> Sides:
+        """The shorter design's residuals, against 1 − slope times the longer design's outputs."""
+        unpaired = super().between(designs)
+        summary = self.summary
+        ahead_is_short = unpaired.counts[AHEAD] < unpaired.counts[RIVAL]
+        short, long = np.where(ahead_is_short, designs, designs[::-1])
+        if (long == self._reference).all():
+            fit = self._on_reference.take(short)
+        else:
+            fit = self._regressions.fit(short, long)
+        signs = np.where(ahead_is_short, -1.0, 1.0)
+        short_means = fit.means.clip(summary.support.low, summary.support.high)
+        gaps = signs * (short_means - summary.means[long])
+        of_long = self._scaled_variances(1 - fit.slopes, long)
+        unsmoothed_long = (1 - fit.slopes) ** 2 * self._unbiased[long]
+        if deciding:
+            self._pool_closest(designs, gaps, fit, of_long)
 
-        shared = sizes.astype(float) if lost is None else total(np.ones(len(x)))
-        few, shared = shared < _LEAST_SHARED, np.maximum(shared, _LEAST_SHARED)
-        x_shift, y_shift = total(x) / shared, total(y) / shared
-        x, y = x - x_shift.repeat(sizes), y - y_shift.repeat(sizes)
-        xx, xy, prior = total(x * x), total(x * y), _RIDGE * summary.variances[long]
-        slopes = np.divide(xy, xx, out=np.ones(len(xx)), where=xx > 1e-20 * prior + 1e-250)
-        residuals = y - slopes.repeat(sizes) * x
-        second = total(residuals * residuals) / shared
-        second[second < 1e-250] = 0
-        variances = second * shared / (shared - 2)
-        # The tails that matter are those of what each shared replication adds to the gap.
-        weights = (slopes - 1) * shared / np.maximum(summary.counts[long], shared)
-        added = residuals + weights.repeat(sizes) * x
-        scales = second + weights * weights * xx / shared
-        added /= np.sqrt(np.where(scales > 1e-250, scales, 1)).repeat(sizes)
-        squares = added * added
+        # The short side's variance is stated for all its outputs, though not all may be shared.
+        per_shared = summary.counts[short] / fit.shared
+        of_short = self._residual_variances(fit) * per_shared
+        # With a positive slope, the plain difference is no noisier than it would be unpaired.
+        adjustments = short_means - summary.means[short]
+        at_most = (unpaired.variances / unpaired.counts).sum(axis=0) + adjustments**2
+        total = of_short / summary.counts[short] + of_long / summary.counts[long]
+        excessive = (fit.slopes >= 0) & (total > at_most)
+        cuts = np.divide(at_most, total, out=np.ones(len(total)), where=excessive)
+        of_short, of_long = of_short * cuts, of_long * cuts
 
-        # A slope from a few calm days must not be carried far beyond them.
-        reach = x_shift / np.sqrt(xx + prior + 1e-300)
-        pull = (1 - slopes) * prior / (xx + prior + 1e-300)
-        # If the long design has met wilder days since, the short one may answer them otherwise.
-        wilder = np.maximum(summary.variances[long] - xx / shared * (1 + 3 / np.sqrt(shared)), 0)
-        fit = _Fit(
-            shared,
-            slopes,
-            summary.means[short] + (y_shift - (slopes + pull) * x_shift),
-            variances,
-            variances * reach * reach + (pull * x_shift) ** 2 + _WILDER * wilder / shared,
-            total(squares * added) / shared,
-            total(squares * squares) / shared,
-            second + (1 - slopes) ** 2 * xx / shared,
+        # The residual variance of the reverse regression, for when the counts have changed places.
+        short_variance = of_short + self._scaled_variances(fit.slopes, long)
+        reverse = self.variances[long] * (of_short / np.maximum(short_variance, TINY_VARIANCE))
+
+        def by_side(for_short: Floats, for_long: Floats) -> Floats:
+            return np.where([ahead_is_short, ~ahead_is_short], for_short, for_long)
+
+        rounding = _DIFFERENCE_ROUNDING * np.abs(summary.means[designs]).max(axis=0)
+        return unpaired._replace(
+            gaps=gaps,
+            sample_variances=by_side(fit.variances * per_shared * cuts, unsmoothed_long * cuts),
+            variances=by_side(of_short, of_long),
+            crossed=by_side(np.maximum(of_short + of_long - reverse, 0), reverse),
+            skewness=np.broadcast_to(signs * fit.skewness, designs.shape),
+            pooled_skewness=np.broadcast_to(0.0, designs.shape),
+            kurtosis=np.broadcast_to(self._kurtosis(fit), designs.shape),
+            quiet=unpaired.quiet | (fit.difference_variances <= rounding**2),
         )
-        # With nothing to adjust for, a mean is the plain one, to the bit.
-        whole = (shared == summary.counts[short]) & (shared == summary.counts[long])
-        fit.means[whole] = summary.means[short[whole]]
-        if few.any():
-            own, none = summary.variances[short], np.zeros(len(short))
-            moments = summary.skewness[short], summary.kurtosis[short]
-            counts, spread = summary.counts[short], own + summary.variances[long]
-            alone = counts, none, summary.means[short], own * counts / (counts - 1), none, *moments
-            fit = _Fit(*np.where(few, (*alone, spread), fit))
-        return fit
 
-    def differences(self, front: int, rival: int) -> Floats:
-        """The rival's outputs less the front's, over the replications that both finished."""
-        ours, theirs = self._shared(front, rival)
-        return theirs - ours
+    def _pool_closest(self, designs: Ints, gaps: Floats, fit: Fit, of_long: Floats) -> None:
+        """Pool the closest comparisons' residuals. Their designs become the field's ``pool``."""
+        closest = np.argsort(np.abs(gaps), kind="stable")[:_CLOSEST]
+        members = np.unique(designs[:, closest])
+        squares = fit.shared[closest] * fit.variances[closest]
+        variance = float(squares.sum() / fit.shared[closest].sum())
+        kurtosis = NORMAL_KURTOSIS
+        if variance:
+            kurtosis = max(float(squares @ fit.kurtosis[closest] / squares.sum()), kurtosis)
+
+        # Where pairing cancels little, the longer design's own spread and tails count too.
+        uncancelled = float(of_long[closest].mean())
+        weight = min(2 * uncancelled / (uncancelled + variance), 1) if uncancelled else 0
+        inherited = NORMAL_KURTOSIS + weight * (self.unpaired_pool.kurtosis - NORMAL_KURTOSIS)
+        variance = max(variance, (2 * variance + uncancelled) / 3)
+        self._residual_pool = Pool(members, variance, skewness=0, kurtosis=kurtosis)
+        self.pool = self.unpaired_pool._replace(designs=members, kurtosis=max(kurtosis, inherited))
+
+    def _residual_variances(self, fit: Fit) -> Floats:
+        """What a shared replication adds to an adjusted mean's variance, after smoothing."""
+        pool, own_variance = self._residual_pool, self.unpaired_pool.variance
+        uncancelled = min(pool.variance / (own_variance + TINY_VARIANCE), 1)
+        smoothing = uncancelled * pool.added(fit.variances, fit.shared)
+        unseen = _UNSEEN_VARIANCE * own_variance / fit.shared
+        return fit.variances + smoothing + unseen + fit.extrapolation * fit.shared
+
+    def _kurtosis(self, fit: Fit) -> Floats:
+        """The pool's, but a pair's own as far as it is too noisy to notice the pool's tails."""
+        pool = self._residual_pool
+        weight = pool.variance / np.maximum(fit.variances, pool.variance + TINY_VARIANCE)
+        own = np.maximum(fit.kurtosis, NORMAL_KURTOSIS)
+        return np.asarray(weight * pool.kurtosis + (1 - weight) * own)
+
+    def differences(self, ahead: int, rival: int) -> Floats:
+        """The rival's outputs less the other's, over the replications that both finished."""
+        of_ahead, of_rival = self._shared(ahead, rival)
+        return of_rival - of_ahead
 
     def _shared(self, one: int, other: int) -> tuple[Floats, Floats]:
-        assert self._summary.rows is not None
-        ours, theirs = self._summary.rows[one], self._summary.rows[other]
-        ours, theirs = ours[: len(theirs)], theirs[: len(ours)]
-        if self._gappy:
-            both = ~np.isnan(ours + theirs)
-            return ours[both], theirs[both]
-        return ours, theirs
+        rows = self.summary.rows
+        assert rows is not None
+        size = min(len(rows[one]), len(rows[other]))
+        first, second = rows[one][:size], rows[other][:size]
+        if all(len(rows[design]) == self.counts[design] for design in (one, other)):
+            return first, second
+        finished = ~np.isnan(first + second)
+        return first[finished], second[finished]
 
     def points(self, sides: Sides, column: int) -> tuple[Points, Points]:
-        """The short design's residuals, against what is left of the long design's outputs."""
-        front, rival = sides.designs[:, column].tolist()
-        front_short = sides.counts[0, column] < sides.counts[1, column]
-        short, long = (front, rival) if front_short else (rival, front)
+        ahead, rival = sides.designs[:, column].tolist()
+        if ahead == rival:  # against a limit
+            return super().points(sides, column)
+        ahead_is_short = sides.counts[AHEAD, column] < sides.counts[RIVAL, column]
+        short, long = (ahead, rival) if ahead_is_short else (rival, ahead)
         y, x = self._shared(short, long)
-        if len(x) < _LEAST_SHARED:
+        if len(x) < LEAST_SHARED:
             return super().points(sides, column)
         x = x - x.sum() / len(x)
-        xx = x @ x
-        slope = x @ y / xx if xx > 1e-20 * self._summary.variances[long] + 1e-250 else 1.0
-        residuals = y - slope * x, np.ones(len(x))
+        fitted = slope(x @ y, x @ x, self.summary.variances[long], np.ones(()))
+        residuals = y - fitted * x, np.ones(len(x))
         if len(x) > _MOST_POINTS:
             residuals = compress(*residuals)
-        values, weights = self._summary.points(long)
-        carried = values * (1 - slope), weights
-        return (residuals, carried) if front_short else (carried, residuals)
+        values, weights = self.summary.points(long)
+        of_long = values * (1 - fitted), weights
+        return (residuals, of_long) if ahead_is_short else (of_long, residuals)

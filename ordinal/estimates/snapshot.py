@@ -10,7 +10,7 @@ from ordinal._types import Floats, Ints
 from ordinal.estimates.comparisons import Comparisons
 from ordinal.estimates.fields import Field
 from ordinal.estimates.goals import Goal
-from ordinal.estimates.pairing import PairedField
+from ordinal.estimates.pairing import PairedField, reference_design
 from ordinal.estimates.summary import Summary
 
 _DRIVER_STREAMS = 1 << 31  # spawn keys from here up are the driver's, not a replication's
@@ -23,15 +23,26 @@ def driver_stream(seed: int, number: int) -> np.random.Generator:
 
 
 def fields_of(summaries: Sequence[Summary]) -> list[Field]:
-    """A field that has never varied while another has is exact, unless it may be a rare event."""
-    quiet = [bool(summary.quiet.all()) for summary in summaries]
+    """The objective's field, then each limit's. Paired ones share the objective's reference."""
+    any_varied = not all(summary.quiet.all() for summary in summaries)
+    reference = reference_design(summaries[0])
     fields = []
-    for number, summary in enumerate(summaries):
-        rare = number > 0 and (summary.binary or not np.ptp(summary.means))
-        exact = quiet[number] and not all(quiet) and not rare and summary.may_be_exact
-        kind = Field if summary.rows is None or exact else PairedField
-        fields.append(kind(copy.copy(summary), number, exact))
+    for number, summary in enumerate(map(copy.copy, summaries)):
+        exact = any_varied and _is_exact(summary, is_objective=number == 0)
+        if summary.rows is None or exact:
+            fields.append(Field(summary, number, exact))
+        else:
+            fields.append(PairedField(summary, number, exact, reference))
     return fields
+
+
+def _is_exact(summary: Summary, is_objective: bool) -> bool:
+    """Whether the field has never varied, and does not look like an event yet to happen."""
+    if not (summary.may_be_exact and summary.quiet.all()):
+        return False
+    support = summary.support
+    equal_costs = is_objective and support.low == support.high > 0
+    return equal_costs or not support.binary
 
 
 class Estimates:

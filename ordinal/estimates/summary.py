@@ -6,12 +6,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ordinal._types import Flags, Floats
+from ordinal.estimates.support import Support
 from ordinal.theory.point_masses import Atoms, compress
 
 _MOST_ATOMS = 256  # a design's outputs are compressed when they take more points than this
 _UNIT_WEIGHTS = [np.ones(size) for size in range(_MOST_ATOMS + 1)]  # shared between designs
 _EMPTY = np.empty(0)
 ROUNDING = 1e-15  # a standard deviation of this part of the mean is rounding error
+TINY_VARIANCE = 1e-250  # a smaller one counts as 0
 
 
 class Summary:
@@ -30,15 +32,24 @@ class Summary:
         self.counts = np.zeros(designs, dtype=np.int64)
         self.least = np.zeros((2, designs), dtype=np.int64)
         self.may_be_exact = True
-        self.binary = True  # every output is 0 or ±1
         self.rows = [_EMPTY] * designs if paired else None
-        self._moments = np.zeros((5, designs))
+        self._moments = np.zeros((7, designs))
         self._values = [_EMPTY] * designs
         self._weights: dict[int, Floats] = {}  # of the compressed designs
+        self._support: Support | None = None
         self._name_moments()
 
     def _name_moments(self) -> None:
-        self._sums, self.means, self.variances, self.skewness, self.kurtosis = self._moments
+        self._sums, self.lows, self.highs = self._moments[:3]
+        self.means, self.variances, self.skewness, self.kurtosis = self._moments[3:]
+
+    @property
+    def support(self) -> Support:
+        """Of all the designs' outputs together. Every design must have some."""
+        if self._support is None:
+            low, high = float(self.lows.min()), float(self.highs.max())
+            self._support = Support.of(low, high, self.counts, self.means, self.variances)
+        return self._support
 
     @property
     def quiet(self) -> Flags:
@@ -87,12 +98,14 @@ class Summary:
         indices = np.array(designs)
         self.counts[indices] += [len(fresh) for fresh in outputs]
         self._sums[indices] += [np.add.reduce(fresh) for fresh in outputs]
-        if self.binary:
-            sizes = np.abs(np.concatenate(outputs))
-            self.binary = bool(((sizes == 0) | (sizes == 1)).all())
         values, weights = zip(*map(self._extend, designs, outputs), strict=True)
         atoms = Atoms(values, weights, self._sums[indices] / self.counts[indices])
-        self._moments[1:, indices] = atoms.means, atoms.variances, *atoms.shape()
+        self._moments[3:, indices] = atoms.means, atoms.variances, *atoms.shape()
+        starts = np.cumsum([0, *map(len, values[:-1])])
+        points = np.concatenate(values)  # compression keeps the extremes
+        self.lows[indices] = np.minimum.reduceat(points, starts)
+        self.highs[indices] = np.maximum.reduceat(points, starts)
+        self._support = None
 
     def _extend(self, design: int, fresh: Floats) -> tuple[Floats, Floats]:
         """Add outputs to a design's points, and give those."""

@@ -1,16 +1,23 @@
 """Intervals, contenders and differences. docs/method.md says how each is made."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from ordinal._checks import LARGEST_OUTPUT
 from ordinal._types import Flags, Floats, Ints
 from ordinal.estimates.comparisons import Comparisons
-from ordinal.estimates.fields import Field
+from ordinal.estimates.fields import RIVAL, Field
+from ordinal.estimates.pairing import PairedField, reference_design
+from ordinal.estimates.smoothing import NORMAL_KURTOSIS, welch_degrees
+from ordinal.estimates.summary import TINY_VARIANCE, Summary
 
 _RISK = 0.05
 _FEWEST_DEGREES = 6  # of freedom: with fewer, one outlier makes every interval uselessly wide
+_SHARE_SCALES = (1, 100)  # the largest value of a share, and of a percentage
+_UNRESOLVED = 2  # standard errors, within which the size of a gap is unknown
 
 
 class Difference(NamedTuple):
@@ -21,45 +28,106 @@ class Difference(NamedTuple):
     high: float
 
 
-def _t(counts: Ints, risk: float) -> Floats:
-    distinct, places = np.unique(counts, return_inverse=True)  # the quantile is slow
-    return np.asarray(scipy.special.stdtrit(distinct - 1.0, 1 - risk)[places.reshape(counts.shape)])
+class Estimate(NamedTuple):
+    """Each design's mean, and its 95% interval as a row of (low, high)."""
+
+    means: Floats
+    intervals: Floats
 
 
-def intervals(means: Floats, errors: Floats, counts: Ints) -> Floats:
-    half = _t(counts, _RISK / 2) * errors
-    return np.column_stack([means - half, means + half])
+def of_field(
+    field: Field,
+    sign: int,
+    observed: Floats | None = None,
+    chosen: Sequence[int] = (),
+    contenders: int = 1,
+) -> Estimate:
+    """A field's estimate in the user's sign, kept within what is possible.
+
+    For a statistic, ``observed`` has its value within each replication, as pseudo-values can
+    stray from the statistic's range. The ``chosen`` designs' means are flattered by the choice, so
+    on that side the risk is shared out over the ``contenders``.
+    """
+    summary, pool, counts = field.summary, field.unpaired_pool, field.counts
+    # The samples that miss are those that have yet to show their tail, so a design borrows the
+    # shape of the closest ones as far as it borrows their variance.
+    borrowed = pool.variance / np.maximum(summary.variances, pool.variance + TINY_VARIANCE)
+    kurtosis = np.maximum(summary.kurtosis, borrowed * pool.kurtosis)
+    degrees = welch_degrees(np.ones((1, 1)), counts, np.maximum(kurtosis, NORMAL_KURTOSIS))
+    degrees = _at_least_few(degrees, counts)
+    below = _t_quantiles(degrees, _RISK / 2)
+    above = below.copy()
+    above[list(chosen)] = _t_quantiles(degrees[list(chosen)], _RISK / 2 / max(contenders, 1))
+    shapes = np.array([summary.skewness, borrowed * pool.skewness]) / np.sqrt(counts)
+    errors = field.errors()
+    low = field.means - _skewed(below, (-shapes).max(axis=0)) * errors
+    high = field.means + _skewed(above, shapes.max(axis=0)) * errors
+
+    if observed is None:
+        observed = sign * np.array([summary.support.low, summary.support.high])
+    bounds = _possible(observed)
+    ends = np.column_stack([low, high] if sign > 0 else [-high, -low])
+    # Adding 0 turns -0 into 0.
+    return Estimate((sign * field.means).clip(*bounds) + 0.0, ends.clip(*bounds) + 0.0)
+
+
+def adjusted(columns: Sequence[Floats], objective: Field, ranking: Ints) -> Estimate | None:
+    """Of any other field of a paired result, adjusted to the same replications as the objective.
+
+    ``columns`` has each design's outputs by replication, with NaN for a gap. The result is None
+    if a design has fewer than two outputs, or one too large to square.
+    """
+    for column in columns:
+        values = column[~np.isnan(column)]
+        if len(values) < 2 or np.abs(values).max() > LARGEST_OUTPUT:
+            return None
+    summary = Summary(len(columns), paired=True)
+    summary.absorb(dict(enumerate(columns)))
+    field = PairedField(summary, 0, exact=False, reference=reference_design(objective.summary))
+    field.smooth(ranking)
+    return of_field(field, sign=1)
+
+
+def intervals(
+    means: Floats, errors: Floats, counts: Ints, observed: Floats | None = None
+) -> Floats:
+    """Student's t intervals, kept within what the ``observed`` outputs show to be possible."""
+    half = _t_quantiles(counts - 1, _RISK / 2) * errors
+    ends = np.column_stack([means - half, means + half])
+    return ends if observed is None or not len(observed) else ends.clip(*_possible(observed))
 
 
 def in_contention(comparisons: Comparisons, selected: Ints, designs: int) -> Flags:
     """The choices, and the designs that a Bonferroni screen cannot rule out."""
-    margins = _t(comparisons.counts, _RISK / len(comparisons)) * np.sqrt(comparisons.noise())
-    found = np.zeros(designs, dtype=bool)
-    found[comparisons.designs[1, comparisons.gaps <= np.hypot(*margins)]] = True
-    found[selected] = True
-    return found
+    quantiles = _t_quantiles(comparisons.counts - 1, _RISK / len(comparisons))
+    margins = np.hypot(*(quantiles * np.sqrt(comparisons.noise())))
+    contending = np.zeros(designs, dtype=bool)
+    contending[comparisons.designs[RIVAL, comparisons.gaps <= margins]] = True
+    contending[selected] = True
+    return contending
 
 
 def differences(field: Field, designs: Ints, selected: Ints, contenders: int) -> Floats:
-    """For each column of ``designs``: row 0's mean less row 1's, and the interval, as a row.
+    """For each column of ``designs``: row 0's mean less row 1's, and Welch's interval, as a row.
 
     A chosen design's mean is flattered by the choice. On that side the risk is shared out over
     all the designs that luck could have put in its place.
     """
-    sides, estimates = field.between(designs), field.means[designs[0]] - field.means[designs[1]]
+    sides = field.between(designs)
     noise = sides.variances / sides.counts
     variance = noise.sum(axis=0)
-    parts = np.divide(noise, variance, out=np.ones(noise.shape), where=variance > 0)
-    degrees = 2 / (parts * parts * (sides.kurtosis - 1) / (sides.counts - 1)).sum(axis=0)
-    fewest = np.clip(sides.counts.min(axis=0) - 1, 2, _FEWEST_DEGREES)
+    shares = np.divide(noise, variance, out=np.ones(noise.shape), where=variance > 0)
+    degrees = welch_degrees(shares, sides.counts, sides.kurtosis)
+    degrees = _at_least_few(degrees, sides.counts.min(axis=0))
     chosen = np.isin(designs, selected)
-    risks = np.where(chosen & ~chosen[::-1], _RISK / 2 / (1 + contenders), _RISK / 2)
-    quantiles = scipy.special.stdtrit(np.maximum(degrees, fewest), 1 - risks)
-    # A small skewed sample mostly falls short on the side of its tail (Cornish and Fisher's term).
-    lean = (parts**1.5 * sides.skewness / np.sqrt(sides.counts)).sum(axis=0)
-    quantiles += np.maximum([-lean, lean], 0) * (2 * quantiles**2 + 1) / 6
-    above, below = quantiles * np.sqrt(variance)
+    flattered = chosen & ~chosen[::-1]
+    risks = np.where(flattered, _RISK / 2 / (1 + contenders), _RISK / 2)
+    quantiles = scipy.special.stdtrit(degrees, 1 - risks)
+    gap_skew = (shares**1.5 * sides.skewness / np.sqrt(sides.counts)).sum(axis=0)
+    above, below = _skewed(quantiles, np.array([-gap_skew, gap_skew])) * np.sqrt(variance)
+
     # Paired means are all adjusted against one design, which a direct comparison may differ from.
+    estimates = field.means[designs[0]] - field.means[designs[1]]
     low = np.minimum(-sides.gaps - below, estimates)
     high = np.maximum(-sides.gaps + above, estimates)
     return np.where(designs[0] == designs[1], 0, [estimates, low, high]).T
@@ -70,7 +138,35 @@ def pairing_gain(comparisons: Comparisons) -> float:
     columns = comparisons.paired & comparisons.variances.any(axis=0)
     if not columns.any():
         return 1.0
-    # A gap within its noise is unknown, and must not have all the weight.
-    squares = np.maximum(comparisons.gaps**2, 4 * comparisons.noise().sum(axis=0))[columns]
-    costs = comparisons.variances.sum(axis=0)[columns] / squares
+    # Each comparison is weighted by its cost. A near tie must not have all the weight.
+    least_squares = _UNRESOLVED**2 * comparisons.noise().sum(axis=0)
+    squared_gaps = np.maximum(comparisons.gaps**2, least_squares)[columns]
+    costs = comparisons.variances.sum(axis=0)[columns] / squared_gaps
     return float((costs / comparisons.uncancelled[columns]).sum() / costs.sum())
+
+
+def _t_quantiles(degrees: Floats | Ints, risk: float) -> Floats:
+    """Each distinct value is worked out once, as the function is slow."""
+    distinct, positions = np.unique(degrees, return_inverse=True)
+    return np.asarray(scipy.special.stdtrit(distinct, 1 - risk)[positions.reshape(degrees.shape)])
+
+
+def _at_least_few(degrees: Floats, counts: Ints) -> Floats:
+    """Whole degrees of freedom, of which a heavy tail may not take the last few."""
+    return np.asarray(np.maximum(np.round(degrees), np.minimum(counts - 1, _FEWEST_DEGREES)))
+
+
+def _skewed(quantiles: Floats, skewness: Floats) -> Floats:
+    """Cornish and Fisher's term, where it widens: a small sample falls short on its tail's side.
+
+    ``skewness`` is that of the mean, signed so that it is positive on the side of the tail.
+    """
+    return np.asarray(quantiles + np.maximum(skewness, 0) * (2 * quantiles**2 + 1) / 6)
+
+
+def _possible(observed: Floats) -> tuple[float, float]:
+    """A field that has kept to one sign is taken to do so always, and a share to stay a share."""
+    low, high = observed.min(), observed.max()
+    if low >= 0:
+        return 0, next((scale for scale in _SHARE_SCALES if high <= scale), np.inf)
+    return -np.inf, 0 if high <= 0 else np.inf

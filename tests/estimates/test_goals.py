@@ -90,8 +90,8 @@ def test_an_exact_objective_wastes_nothing_on_dearer_designs():
     assert result.counts[5:].tolist() == [10] * 3  # the next dearer may have led for a while
     text = str(result)
     assert "taken as exact" in text and "30 better" in text
-    assert "wait must be at most 2 (tolerance 0.2): design 3 has" in text
-    assert "Ruled out by wait, despite a lower mean: design 2 with" in text
+    assert "wait must be at most 2 (tolerance 0.2): the choice has" in text
+    assert "Ruled out by that limit, though better on mean cost: design 2 with" in text
 
 
 def test_maximizing_within_a_lower_limit_mirrors_minimizing():

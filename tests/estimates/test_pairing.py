@@ -113,7 +113,7 @@ def test_pairing_saves_replications_and_says_so(policy):
     assert paired.total < alone.total / 3
     assert paired.pairing_gain == pytest.approx(1 / 0.03, rel=0.5)
     assert "Pairing gained a factor of about" in str(paired)
-    assert "cannot know about an event rarer than about 1 in" in str(paired)
+    assert "Events rarer than about 1 in" in str(paired)
     assert (paired.contenders[0], paired.ranking[0], 2 in paired.contenders) == (0, 0, False)
 
 

@@ -174,4 +174,4 @@ def test_a_raised_initial_applies_on_resuming(tmp_path):
 
 def test_an_interval_of_no_width_has_a_note():
     result = select_best([Bernoulli(1e-9)] * 2, budget=60, rng=1)
-    assert "have no width" in str(result) and "1 in 10 replications" in str(result)
+    assert "have no width" in str(result) and "to show in 30 replications" in str(result)

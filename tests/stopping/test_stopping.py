@@ -46,18 +46,18 @@ def test_a_skewed_best_is_not_dropped_before_its_tail_shows():
     assert found.error <= 0.05 + 2 * math.sqrt(0.05 * 0.95 / 300)
 
 
-@pytest.mark.parametrize(("delta", "each"), [(0.5, 300), (0.001, 2996)])
-def test_constants_end_the_run_and_say_what_is_unknown(delta, each):
+@pytest.mark.parametrize(("delta", "each", "rarity"), [(0.5, 300, 75), (0.001, 2996, 750)])
+def test_constants_end_the_run_and_say_what_is_unknown(delta, each, rarity):
     zeros = ordinal.vectorized(lambda rng, size: np.zeros(size))
     result = select_best([zeros] * 2, stop=IndifferenceZone(delta))
     assert result.counts.tolist() == [each] * 2  # the rule of three
-    assert "cannot know about an event rarer than" in str(result)
+    assert f"rarer than about 1 in {rarity} may" in str(result)
 
 
 def test_a_constant_leader_comes_with_a_note():
     result = select_best([lambda: 0, Normal(2, 1)], stop=IndifferenceZone(0.5), rng=1)
-    assert result.certified
-    assert "leader's output never varied" in str(result)
+    assert (result.certified, result.counts[0]) == (True, 300)
+    assert "(1 in 75 for the choice)" in str(result)
 
 
 def test_an_overloaded_third_design_does_not_hold_up_the_others():
