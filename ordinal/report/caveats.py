@@ -51,7 +51,7 @@ _WARNINGS = {
 }
 
 # Findings whose own messages suit any reader.
-_PLAIN = {RARE_EVENTS, "adjusted", "exact", "no_width"}
+_PLAIN = {RARE_EVENTS, "adjusted", "exact", "no_width", "rule_note"}
 
 # Findings on how the work was done, which do not bear on the answer.
 _TECHNICAL = {

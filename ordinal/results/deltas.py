@@ -8,7 +8,7 @@ import numpy as np
 
 from ordinal.estimates.snapshot import Estimates
 from ordinal.results.findings import Findings, view_in
-from ordinal.stopping.forecast import wanted
+from ordinal.stopping.adapter import CompleteRule
 from ordinal.stopping.rules import IndifferenceZone
 
 _DEFAULT_ALPHA = 0.05
@@ -52,8 +52,8 @@ def settled(result: Findings) -> Settled | None:
 
     costs = {}
     for delta in deltas[start::-_HALVING][:_PRICED]:
-        rule = IndifferenceZone(delta, alpha)
-        more = wanted(rule, estimates, rule.assess(estimates))
+        rule = CompleteRule.of(IndifferenceZone(delta, alpha))
+        more = rule.remaining(estimates, rule.assess(estimates))
         if more is not None:
             costs[delta] = int(more.sum())
     return Settled(alpha, least, costs)

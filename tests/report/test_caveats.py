@@ -15,4 +15,4 @@ def test_every_code_in_the_manual_has_been_worded_for_a_manager():
         if in_plain_words(Diagnostic(code, "", withholds != "no")) == fallback
     }
     assert len(codes) > 30
-    assert unworded == {"note", "rule_note"}  # these may hold any text at all
+    assert unworded == {"note"}  # which is any note of an old release
