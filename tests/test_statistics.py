@@ -143,6 +143,21 @@ def test_a_far_quantile_waits_for_its_tail(level, maximize):
     result = select_best(designs, metric=Quantile(None, level), **options)
     assert result.certified and result.best == "near"
     assert result.counts[0] >= 950  # in which ten are expected beyond the quantile
+    assert result.counts[1] < 500  # the rival's unseen tail could only make it worse
+
+
+def test_what_is_shown_of_a_statistic_is_possible():
+    limits = [
+        AtMost(Quantile("waits", 0.05), 9, tolerance=1),
+        AtLeast(Share("waits", at_most=60), 0.9, tolerance=0.01),
+    ]
+    options = {"constraints": limits, "paired": True, "budget": 40, "rng": 1}
+    result = select_best(
+        ordinal.grid(clinic, doctors=[1, 9, 90]), metric=Average("waits"), **options
+    )
+    quantile, share = result.limits
+    assert result.intervals.min() == quantile.intervals.min() == 0
+    assert share.intervals.min() >= 0 and share.intervals.max() == 1
 
 
 def test_a_budget_too_small_for_the_tail_is_said_to_be():

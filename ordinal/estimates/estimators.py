@@ -57,6 +57,9 @@ class Estimator(Protocol):
 
     def estimate(self, observations: Floats) -> Estimate: ...
 
+    def extremes(self, observations: Floats) -> tuple[float, float]:
+        """The least and the greatest value seen. Pseudo-values can lie beyond both."""
+
 
 @attrs.frozen
 class Mean:
@@ -81,3 +84,6 @@ class Mean:
         if not len(observations):
             return Estimate.undefined(0)
         return Estimate(float(observations.mean()), observations)
+
+    def extremes(self, observations: Floats) -> tuple[float, float]:
+        return float(observations.min()), float(observations.max())

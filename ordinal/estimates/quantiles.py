@@ -170,6 +170,10 @@ class Quantile(Statistic):
             return Estimate.undefined(len(observations))
         return _estimate(PooledValues(observations), self.level)
 
+    def extremes(self, observations: Floats) -> tuple[float, float]:
+        values = observations[:, 1:]
+        return float(np.nanmin(values)), float(np.nanmax(values))
+
     def linearized(self, observations: Floats, at: Floats) -> Floats:
         if not len(at) or self.undefined(at):
             return np.full(len(observations), np.nan)
@@ -199,6 +203,9 @@ class LimitedQuantile:
 
     def undefined(self, observations: Floats) -> str | None:
         return self.quantile.undefined(observations)
+
+    def extremes(self, observations: Floats) -> tuple[float, float]:
+        return self.quantile.extremes(observations)
 
     def pseudo_values(self, observations: Floats) -> Floats:
         return self.estimate(observations).pseudo_values

@@ -118,6 +118,9 @@ class Statistic(abc.ABC):
     @abc.abstractmethod
     def estimate(self, observations: Floats) -> Estimate: ...
 
+    @abc.abstractmethod
+    def extremes(self, observations: Floats) -> tuple[float, float]: ...
+
 
 def replications_for(wanted: int, seen: int, held: int) -> int:
     """The replications in which ``wanted`` of a kind are expected, if ``held`` showed ``seen``."""
@@ -153,6 +156,16 @@ class _RatioOfTotals(Statistic):
         numerator, denominator = at.mean(axis=0)
         ratio = numerator / denominator
         return np.asarray(ratio + (observations[:, 0] - ratio * observations[:, 1]) / denominator)
+
+    def extremes(self, observations: Floats) -> tuple[float, float]:
+        numerators, denominators = observations.T
+        if numerators[denominators == 0].any():  # such a replication's own ratio is infinite
+            least = 0 if (observations >= 0).all() else -np.inf
+            return least, np.inf
+        counted = denominators != 0
+        with np.errstate(over="ignore"):
+            ratios = numerators[counted] / denominators[counted]
+        return float(ratios.min()), float(ratios.max())
 
 
 def _jackknife(numerators: Floats, denominators: Floats, ratio: float) -> Floats:

@@ -36,8 +36,7 @@ class Estimation:
         self._seed = seed
         self._outputs_of = outputs_of
         self.priority = driver_stream(seed, 0).permutation(designs)  # breaks ties
-        self._summaries = [Summary(designs, question.paired)]
-        self._summaries += [Summary(designs) for _ in question.constraints]
+        self._summaries = [Summary(designs, question.paired) for _ in question.measures]
 
     @property
     def counts(self) -> Ints:

@@ -44,10 +44,10 @@ def assemble(rounds: Rounds, status: RunStatus, view: View | None) -> Result:
     if failures and status.guarantee == "proved":  # the proofs are of outputs that never fail
         status = attrs.evolve(status, certified=False, guarantee=None)
 
-    estimates = _estimates(question, view, batches, counts)
+    contending = _contending(view, len(names))
+    estimates = _estimates(question, view, batches, counts, int(contending.sum()))
     signed = [estimate.signed for estimate in estimates]
     ranking, size = question.goal.answer(signed, _priority(view, len(names)))
-    contending = _contending(view, len(names))
     return Result(
         names=names,
         best=names[ranking[0]] if size else None,
@@ -94,17 +94,30 @@ def _failures(rounds: Rounds, batches: Sequence[Batch]) -> tuple[Failure, ...]:
 
 
 def _estimates(
-    question: Question, view: View | None, batches: Sequence[Batch], counts: Ints
+    question: Question, view: View | None, batches: Sequence[Batch], counts: Ints, contenders: int
 ) -> list[_Estimate]:
     estimates = []
     for number, measure in enumerate(question.measures):
         if view is None:
             signed, errors = _sample_means(measure, batches)
+            means = measure.sign * signed + 0.0  # adding 0 turns -0 into 0
+            spans = intervals.intervals(means, errors, counts)
         else:
-            signed, errors = view.fields[number].means, view.fields[number].errors()
-        means = measure.sign * signed + 0.0  # adding 0 turns -0 into 0
-        estimates.append(_Estimate(signed, means, intervals.intervals(means, errors, counts)))
+            field = view.fields[number]
+            signed = field.means
+            chosen = view.estimates.selected.tolist() if number == 0 else []
+            observed = _observed(measure, batches)
+            means, spans = intervals.of_field(field, measure.sign, observed, chosen, contenders)
+        estimates.append(_Estimate(signed, means, spans))
     return estimates
+
+
+def _observed(measure: Measure, batches: Sequence[Batch]) -> Floats | None:
+    """Values that show a statistic's range. None for a mean, whose summary knows its range."""
+    if measure.estimator.incremental:
+        return None
+    extremes = (measure.estimator.extremes(measure.observations(batch)) for batch in batches)
+    return np.array(list(extremes)).ravel()
 
 
 def _sample_means(measure: Measure, batches: Sequence[Batch]) -> tuple[Floats, Floats]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import attrs
+import numpy as np
 
 from ordinal._types import Flags, Floats, Ints, Name
 from ordinal.loop.diagnostic import Diagnostic
@@ -134,3 +135,11 @@ def bounds_of(result: Findings) -> tuple[float, float] | None:
 def view_in(result: Findings) -> View | None:
     """The estimates behind a result. None if a design has too few outputs for any."""
     return result._view  # noqa: SLF001
+
+
+def by_replication(result: Findings, key: str) -> list[Floats]:
+    """Each design's values of a field, with NaN where a replication failed or lacks it."""
+    return [
+        np.where(np.isnan(batch.values), np.nan, batch.extras.get(key, np.nan))
+        for batch in result._outputs  # noqa: SLF001
+    ]

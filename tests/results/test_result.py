@@ -56,8 +56,8 @@ def test_contenders_are_the_close_designs():
 def test_the_forecast_is_near_what_it_then_takes():
     members = [Normal(0, 10), Normal(1, 10), Normal(3, 10)]
     ratios = []
-    for seed in range(15):
-        options = {"stop": IndifferenceZone(1), "rng": seed}
+    for seed in range(40):  # single ratios spread from 0.3 to 4
+        options = {"stop": IndifferenceZone(1), "growth": 0.3, "rng": seed}
         short = select_best(members, budget=300, **options)
         if not short.certified:
             forecast = short.replications_to_settle()
