@@ -17,6 +17,18 @@ from ordinal.results.trajectory import Trajectory
 
 _VERSION = 1  # of the data made here
 
+# Release 0.2 kept a finding as its sentence alone. These words mark those for which it
+# withheld a certificate.
+_WITHHOLDING = {
+    "so they are one design": "same_samplers",
+    "seeds its generator with the same number": "never_varies",
+    "seed was probably fixed": "never_varies",
+    "Every seed of 2**31 or more": "clipped_seeds",
+    "repeat in the same order": "repeats",
+    "Nothing is proved": "skipped",
+    "The workers do not run the same model": "workers_differ",
+}
+
 
 def upgrade(blank: Any, attributes: Attributes) -> None:
     """Fill the empty object that pickle has made."""
@@ -31,10 +43,17 @@ def upgrade(blank: Any, attributes: Attributes) -> None:
 
 
 def _result_data(result: Attributes) -> Data:
-    diagnostics = [Diagnostic("note", text) for text in result["notes"]]  # they had no codes
+    diagnostics = [_diagnostic(note, result["certified"]) for note in result["notes"]]
     if "_question" in result:  # release 0.2
         return pickles.result_data({**result, "diagnostics": diagnostics})
     return _first_result_data(result) | {"diagnostics": diagnostics}
+
+
+def _diagnostic(note: str, certified: bool) -> Diagnostic:
+    for words, code in _WITHHOLDING.items():
+        if words in note and not certified:
+            return Diagnostic._make([code, note, True])
+    return Diagnostic("note", note)
 
 
 def _trajectory_data(trajectory: Attributes) -> Data:

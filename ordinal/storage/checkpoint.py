@@ -13,7 +13,6 @@ from ordinal.loop.ledger import Batch
 from ordinal.loop.rounds import Rounds
 from ordinal.loop.settings import Settings, checked_seed
 from ordinal.loop.status import RunStatus
-from ordinal.models.outputs import Metric
 from ordinal.results.export import File
 from ordinal.results.result import Result
 from ordinal.storage import metric_check, resuming, state
@@ -22,17 +21,6 @@ from ordinal.storage.writer import Writer
 
 _STOPS_AMID_A_ROUND = ("interrupted", "error", "time_limit")
 _NO_BUDGET = 1 << 62  # for a run that is only read
-
-
-def opened(
-    settings: Settings,
-    rng: Seed,
-    metric: Metric,
-    path: File | None,
-    driver: str,
-    check_metric: bool = False,
-) -> contextlib.AbstractContextManager[Rounds]:
-    return open_run(settings, rng, path, driver, check_metric)
 
 
 @contextlib.contextmanager

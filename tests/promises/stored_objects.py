@@ -1,6 +1,7 @@
 """What the pickles here hold, and the facts about each object that every release must keep."""
 
 import json
+import math
 
 import ordinal
 from ordinal import studies
@@ -37,6 +38,8 @@ def made():
         "crowd": crowd,
         "kinds of sampler": ordinal.select_best(stored_run.SAMPLERS, **options),
         "analysis": ordinal.analyze(TABLE, delta=1, bounds=(0, 10), baseline="old"),
+        "withheld": ordinal.select_best(stored_run.WITHHELD, stop=rule, budget=30, rng=8),
+        "withheld analysis": ordinal.analyze({"a": [math.pi] * 9, "b": [4, 7, 5]}, delta=1),
         "trajectory": shortlist.trajectory,
         "trajectory of a crowd": crowd.trajectory,
         "outputs": shortlist.outputs,

@@ -36,3 +36,10 @@ QUESTION = {
     "baseline": "staff=9, rota=day",
     "paired": True,
 }
+
+
+def fixed_seed(rng):
+    return np.random.default_rng(42).random()
+
+
+WITHHELD = {"sound": ordinal.Normal(3, 1), "fixed seed": fixed_seed}

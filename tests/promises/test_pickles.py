@@ -73,6 +73,13 @@ def test_a_released_result_is_replayed_and_reported(released):
     assert shortlist.best in shortlist.to_html()
 
 
+@pytest.mark.parametrize("key", ["withheld", "withheld analysis"])
+def test_a_released_result_still_says_why_it_was_not_certified(released, key):
+    (reason,) = [each for each in released[key].diagnostics if each.withholds]
+    assert reason.code == "never_varies"
+    assert str(released[key]).startswith(f"Not certified. {reason.message}")
+
+
 def assert_alike(ours, theirs):
     """Compares every attribute that is not a cache, so that a new one cannot be left out."""
     assert type(ours) is type(theirs)
