@@ -10,10 +10,11 @@ from ordinal._types import Flags, Floats
 from ordinal.estimates.estimators import Mean
 from ordinal.estimates.statistics import Statistic
 from ordinal.loop.question import OBJECTIVE, Measure
-from ordinal.results.findings import Findings, question_of
-from ordinal.results.intervals import intervals
+from ordinal.results import intervals
+from ordinal.results.findings import Findings, by_replication, question_of, view_in
 
 _MOST_LISTED = 30
+_ROUNDING = 1e-9  # relative: adjusted means of a field that all designs share differ by less
 
 
 class Estimate(NamedTuple):
@@ -56,7 +57,7 @@ def other_keys(result: Findings) -> list[str]:
 def differing_keys(result: Findings) -> list[str]:
     """Those of `other_keys` whose means are not the same for all designs."""
     means = field_means(result)
-    return [key for key in other_keys(result) if len(np.unique(_finite(means[key]))) > 1]
+    return [key for key in other_keys(result) if _differ(means[key])]
 
 
 def all_keys(result: Findings) -> list[str]:
@@ -104,31 +105,50 @@ def named(result: Findings, field: object, higher_is_better: Collection[str] = (
 
 
 def other(result: Findings, key: str, sign: int = 1) -> Estimate:
-    """A field's sample means, with Student's t intervals."""
+    """A field's means and intervals, adjusted for pairing as the objective's are."""
+    measure = Measure(Mean(), key, key, sign)
+    adjusted = _adjusted(result, key)
+    if adjusted is not None:
+        return Estimate(measure, *adjusted)
     designs = len(result.names)
     means, errors = np.full((2, designs), np.nan)
     counts = np.zeros(designs, dtype=np.int64)
+    extremes = []
     for design, values in _known_values(result, key):
         counts[design] = len(values)
+        extremes += [values.min(), values.max()]
         with np.errstate(all="ignore"):  # a field that nothing rests on may be infinite
             means[design] = values.mean()
             if len(values) > 1:
                 errors[design] = values.std(ddof=1) / np.sqrt(len(values)) if np.ptp(values) else 0
-    return Estimate(Measure(Mean(), key, key, sign), means, intervals(means, errors, counts))
+    return Estimate(measure, means, intervals.intervals(means, errors, counts, np.array(extremes)))
 
 
 def field_means(result: Findings) -> dict[str, Floats]:
-    """Each design's sample mean of every field that is kept with the outputs."""
+    """Each design's mean of every field that is kept with the outputs."""
     means = {key: np.full(len(result.names), np.nan) for key in _keys(result)}
-    with np.errstate(all="ignore"):
-        for key, column in means.items():
+    for key, column in means.items():
+        adjusted = _adjusted(result, key)
+        if adjusted is not None:
+            column[:] = adjusted.means
+            continue
+        with np.errstate(all="ignore"):
             for design, values in _known_values(result, key):
                 column[design] = values.sum() / len(values)
     return means
 
 
-def _finite(values: Floats) -> Floats:
-    return values[np.isfinite(values)]
+def _adjusted(result: Findings, key: str) -> intervals.Estimate | None:
+    """None unless the designs are paired and have met different replications."""
+    view = view_in(result) if result.paired and np.ptp(result.counts) else None
+    if view is None:
+        return None
+    return intervals.adjusted(by_replication(result, key), view.fields[0], result.ranking)
+
+
+def _differ(means: Floats) -> bool:
+    known = means[np.isfinite(means)]
+    return not np.allclose(known, known[:1], rtol=_ROUNDING, atol=0)
 
 
 def _keys(result: Findings) -> list[str]:

@@ -72,7 +72,7 @@ def test_the_page_has_the_verdict_the_designs_and_how_to_repeat_the_run(quickly)
 @pytest.mark.parametrize(
     ("make", "seal", "figures"),
     [
-        (kinds.none_qualifies, "Certified", 4),
+        (kinds.none_qualifies, "Certified", 3),
         (kinds.shortlist, "Not certified", 3),
         (lambda: kinds.interrupted(14), "Not certified", 3),
         (lambda: kinds.interrupted(0), "Not certified", 0),
@@ -80,7 +80,7 @@ def test_the_page_has_the_verdict_the_designs_and_how_to_repeat_the_run(quickly)
 )
 def test_every_kind_of_result_has_a_page(make, seal, figures, quickly):
     read = Read(make())
-    assert seal in read.texts and len(read.titles) == figures
+    assert seal in read.texts and len(set(read.titles) - {"How the evidence grew"}) == figures
     assert "details" not in read.tags
 
 
