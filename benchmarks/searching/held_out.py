@@ -10,7 +10,7 @@ from scipy import special
 
 from benchmarks.searching.problem import Plan, Problem, numbered, values_of
 from ordinal import AtMost
-from ordinal.searching.space import Between
+from ordinal.searching.parameters import Between
 
 # Age replacement of five parts with Weibull lives. Past the usual life, the cost is a plateau.
 _SHAPES = np.array([2.0, 3.0, 2.5, 4.0, 1.8])
@@ -110,7 +110,7 @@ def redundancy_truth(plan: Plan) -> tuple[float, float]:
     return cost, float(1 - np.prod(1 - chances))
 
 
-# Four prices and a campaign, under multinomial logit demand. The best prices depend on the campaign.
+# Four prices and a campaign, under multinomial logit demand. The campaign moves the best prices.
 _APPEALS = {
     "none": np.array([3.0, 3.6, 4.2, 2.4]),
     "radio": np.array([3.5, 4.0, 4.5, 2.9]),

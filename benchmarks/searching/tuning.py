@@ -9,7 +9,7 @@ from numba import njit
 from benchmarks.problems import flow_line
 from benchmarks.searching.problem import Plan, Problem, numbered, values_of
 from ordinal import AtMost
-from ordinal.searching.space import Between
+from ordinal.searching.parameters import Between
 
 _TRUTH_SEEDS = 10**9  # the first of the seeds over which a true value is averaged
 Simulation = Callable[[np.ndarray, int], tuple[float, float]]
@@ -209,6 +209,24 @@ def overload_truth(plan: Plan) -> tuple[float, float]:
     return sum(_queue_costs(plan)), 0.0
 
 
+def _wear(plan: Plan) -> tuple[float, float]:
+    """The cost of an ordinary day, and the chance of a breakdown, which grows with the speeds."""
+    speeds = np.array(values_of(plan, "x", 3))
+    return float(10 * np.square(1 - speeds).sum()), float(0.1 * np.square(speeds).mean())
+
+
+def breakdowns(plan: Plan, seed: int) -> tuple[float, float]:
+    """The designs with the best ordinary days are not the best."""
+    cost, chance = _wear(plan)
+    rng = np.random.default_rng(seed)
+    return cost + rng.standard_normal() + 300 * (rng.random() < chance), 0.0
+
+
+def breakdowns_truth(plan: Plan) -> tuple[float, float]:
+    cost, chance = _wear(plan)
+    return cost + 300 * chance, 0.0
+
+
 _FUELS = {"coal": (1.0, 3.0), "oil": (1.5, 1.8), "gas": (2.2, 1.0)}  # price and emission
 _PLANT_SIZES = np.array([10, 25, 16, 40.0])
 
@@ -273,6 +291,9 @@ TUNING = {
         overload_truth,
         best=float(_RATE_COSTS @ _ARRIVALS + 2 * np.sqrt(_RATE_COSTS * _ARRIVALS).sum()),
         delta=0.4,
+    ),
+    "breakdowns": Problem(
+        numbered("x", 3, Between(0, 1)), breakdowns, breakdowns_truth, best=15, delta=0.5
     ),
     "emissions": Problem(
         numbered("fuel", 4, list(_FUELS)) | numbered("filters", 4, range(8)),

@@ -1,0 +1,121 @@
+"""The figure of a search: its progress, and how the objective responds to each parameter."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ordinal._text import one_line
+from ordinal._types import Floats
+from ordinal.plots import canvas
+from ordinal.plots.canvas import COLOURS, GREY
+from ordinal.report.presentation import Presentation, better
+from ordinal.results.result import Result
+from ordinal.results.search import Search
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLUMNS = 4
+_PROGRESS_HEIGHT = 2.8  # inches
+_ROW_HEIGHT = 1.7
+_Z = 1.96
+_LABEL_WIDTH = 24  # characters
+_TICK_WIDTH = 10
+_LEVEL_TICKS = 3  # more choices than this have their labels turned
+
+
+def search(
+    result: Result, *, labels: Mapping[str, str] | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw a search's progress, and below it how the objective responds to each parameter.
+
+    Both are the estimates of the search's own model of the response. A parameter's panel shows the
+    change in the objective when that parameter alone is moved from the search's best design, as far
+    as the search has data. It takes no account of limits, and understates very large changes.
+
+    Parameters
+    ----------
+    result
+        What `ordinal.search` returned.
+    labels
+        Names for the fields, as in `Result.to_html`.
+    ax
+        The axes whose place the panels take. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those of the progress.
+    """
+    if not isinstance(result, Result):
+        raise TypeError(f"Give the Result of a search, not a {type(result).__name__}.")
+    found = result.search
+    if found is None or not len(found.progress):
+        raise ValueError(
+            "This result has no rounds of a search to draw: it is not from ordinal.search, or its "
+            "space was run whole. Draw its designs with plots.means."
+        )
+    shown = Presentation(result, labels=labels)
+    measure = shown.objective.measure
+    what = canvas.literal(shown.describe(measure), _LABEL_WIDTH)
+    ax = canvas.axes(ax, "replications of the search", f"{what}\n({better(measure)} is better)")
+    panels = _panels(ax, len(found.profiles))
+    _progress(ax, found)
+    for number, (panel, key) in enumerate(zip(panels, found.profiles, strict=True)):
+        label = canvas.literal(one_line(key), _LABEL_WIDTH)
+        canvas.axes(panel, label, "change" if number % _COLUMNS == 0 else "")
+        _profile(panel, *found.profiles[key])
+    return ax
+
+
+def _panels(ax: "Axes", count: int) -> list["Axes"]:
+    """New axes in the lower part of the place of ``ax``, which keeps the upper."""
+    place = ax.get_subplotspec()
+    if not count:
+        return []
+    if place is None:
+        raise ValueError("ax must be a subplot, such as plt.subplots() gives, to hold the panels.")
+    columns = min(count, _COLUMNS)
+    rows = math.ceil(count / columns)
+    heights = [_PROGRESS_HEIGHT] + [_ROW_HEIGHT] * rows
+    canvas.set_height(ax, sum(heights))
+    cells = place.subgridspec(1 + rows, columns, height_ratios=heights)
+    ax.set_subplotspec(cells[0, :])
+    figure: Any = ax.figure
+    return [figure.add_subplot(cells[1 + k // columns, k % columns]) for k in range(count)]
+
+
+def _progress(ax: "Axes", found: Search) -> None:
+    spent, descents, values = found.progress.T
+    for number in np.unique(descents).astype(int):
+        own = descents == number
+        colour = COLOURS[number % len(COLOURS)]
+        ax.plot(spent[own], values[own], ".-", color=colour)
+    several = descents.max() > 0
+    title = "The best design so far, as estimated"
+    ax.set_title(f"{title}. Each colour is a fresh start." if several else title, loc="left")
+    ax.title.set_fontsize("medium")
+    canvas.whole_x(ax)
+    canvas.plain_ticks(ax.yaxis)
+
+
+def _profile(ax: "Axes", values: list[float | str], changes: Floats, errors: Floats) -> None:
+    """The change is 0 at the best design, which a point marks."""
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    if isinstance(values[0], str):
+        places = np.arange(len(values), dtype=float)
+        ax.errorbar(places, changes, _Z * errors, fmt=".", color=COLOURS[0])
+        texts = [canvas.literal(one_line(value, _TICK_WIDTH)) for value in values]
+        ax.set_xticks(places, texts, rotation=90 if len(values) > _LEVEL_TICKS else 0)
+        ax.margins(x=0.2)
+    else:
+        places = np.array(values, dtype=float)
+        ax.plot(places, changes, color=COLOURS[0])
+        low, high = changes - _Z * errors, changes + _Z * errors
+        ax.fill_between(places, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
+        ax.locator_params(axis="x", nbins=4, integer=bool((places % 1 == 0).all()))
+    best = np.argmin(np.abs(changes) + errors)
+    ax.plot(places[best], 0, "o", color=COLOURS[1])
+    ax.tick_params(labelsize="small")

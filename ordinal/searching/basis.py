@@ -1,0 +1,108 @@
+"""The basis functions of the surrogate, which are laid out around a sampling distribution."""
+
+import numpy as np
+
+from ordinal._types import Floats, Ints
+from ordinal.searching.distribution import Distribution
+
+_CENTRES = 50  # radial basis functions of each width
+_RADIAL_WIDTHS = (0.3, 0.1)  # variances, as shares of the mean squared distance between centres
+_COARSE_KNOTS = np.linspace(-2, 2, 5)  # in standard deviations
+_FINE_KNOTS = np.linspace(-2, 2, 25)
+_MOST_FINE_AXES = 3
+_MOST_MAIN_EFFECTS = 200
+_MOST_INTERACTIONS = 200  # between two choices, and half as many between a choice and a number
+
+
+class Basis:
+    """Blocks of functions, from plain to intricate. The regression shrinks each block as one.
+
+    ``typical`` holds draws from the distribution.
+    """
+
+    def __init__(self, distribution: Distribution, typical: Ints) -> None:
+        self._distribution = distribution
+        chances = np.concatenate([np.empty(0), *distribution.chances])
+        owners = np.repeat(
+            np.arange(len(distribution.chances)), [len(each) for each in distribution.chances]
+        )
+        # Of many levels, those that are drawn most often are modelled.
+        self._levels = _largest(chances, _MOST_MAIN_EFFECTS)
+        self._chances, owners = chances[self._levels], owners[self._levels]
+        first, second = np.nonzero(owners[:, None] < owners)
+        spreads = self._chances * (1 - self._chances)
+        pairs = _largest(spreads[first] * spreads[second], _MOST_INTERACTIONS)
+        self._pairs = first[pairs], second[pairs]
+        numbers = max(len(distribution.mean), 1)
+        self._with_slopes = _largest(spreads, _MOST_INTERACTIONS // (2 * numbers))
+        self._centres = self._coordinates(typical[: _CENTRES * len(_RADIAL_WIDTHS)])
+        self._spread = 2 * max(self._centres.var(axis=0).sum(), 0.5)
+
+    def _contrasts(self, points: Ints) -> Floats:
+        indicators = np.hstack([np.empty((len(points), 0)), *self._distribution.indicators(points)])
+        return np.asarray(indicators[:, self._levels] - self._chances)
+
+    def _coordinates(self, points: Ints) -> Floats:
+        return np.hstack([self._distribution.whitened(points), self._contrasts(points)])
+
+    def blocks(self, points: Ints) -> list[Floats]:
+        """Each has a row for every point. The first is the intercept."""
+        blocks = [np.ones((len(points), 1))]
+        if len(self._distribution.mean):
+            blocks += self._of_numbers(points)
+        if len(self._levels):
+            blocks += self._of_choices(points)
+        blocks += self._radial(points)
+        return [block for block in blocks if block.shape[1]]
+
+    def _of_numbers(self, points: Ints) -> list[Floats]:
+        """A quadratic, and a curve for each parameter, which follows lopsided costs."""
+        whitened = self._distribution.whitened(points)
+        standardized = self._distribution.standardized(points)
+        first, second = np.triu_indices(whitened.shape[1])
+        blocks = [
+            whitened,
+            np.square(standardized) - 1,
+            whitened[:, first] * whitened[:, second] - (first == second),
+            _bumps(standardized, _COARSE_KNOTS),
+        ]
+        if whitened.shape[1] <= _MOST_FINE_AXES:
+            blocks.append(_bumps(standardized, _FINE_KNOTS))
+        return blocks
+
+    def _of_choices(self, points: Ints) -> list[Floats]:
+        """Main effects, interactions of two choices, and slopes that depend on a choice."""
+        contrasts = self._contrasts(points)
+        first, second = self._pairs
+        whitened = self._distribution.whitened(points)
+        slopes = contrasts[:, self._with_slopes, None] * whitened[:, None, :]
+        return [
+            contrasts,
+            contrasts[:, first] * contrasts[:, second],
+            slopes.reshape(len(points), -1),
+        ]
+
+    def _radial(self, points: Ints) -> list[Floats]:
+        """Gaussian radial basis functions, for all that the other blocks miss."""
+        coordinates = self._coordinates(points)
+        distances = np.square(coordinates).sum(axis=1)[:, None] - 2 * coordinates @ self._centres.T
+        distances += np.square(self._centres).sum(axis=1)
+        parts = np.array_split(distances, len(_RADIAL_WIDTHS), axis=1)
+        return [
+            _bell(part / (width * self._spread))
+            for part, width in zip(parts, _RADIAL_WIDTHS, strict=True)
+        ]
+
+
+def _largest(values: Floats, count: int) -> Ints:
+    return np.argsort(-values, kind="stable")[:count]
+
+
+def _bumps(standardized: Floats, knots: Floats) -> Floats:
+    distances = np.square((standardized[:, :, None] - knots) / (knots[1] - knots[0]))
+    return _bell(distances.reshape(len(standardized), -1) / 1.5)
+
+
+def _bell(squared_distances: Floats) -> Floats:
+    """exp(−d²), kept clear of the subnormal numbers, with which matrix products crawl."""
+    return np.asarray(np.exp(-np.minimum(squared_distances, 50)))

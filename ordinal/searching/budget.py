@@ -1,0 +1,91 @@
+"""Shares a search's replications among its descents, its screening and its finalists."""
+
+import math
+from typing import Self
+
+import attrs
+
+from ordinal.loop.settings import Settings
+
+_RIVALS = 3  # finalists besides those to be chosen
+_RIVALS_WITH_LIMITS = 5  # as some will turn out to miss a limit
+_TRIALS_A_PARAMETER = 5  # the fewest from which a surrogate learns anything
+
+# A descent's rounds start at a fortieth of the budget, within these bounds. Later ones grow with
+# the trials so far, so that all the fits together take time in proportion to the budget.
+_FIRST_ROUND_SHARE = 1 / 40
+_SMALLEST_ROUND = 10
+_LARGEST_FIRST_ROUND = 40
+_ROUND_GROWTH = 0.08
+_RESTART_GROWTH = 1.1  # as in IPOP-CMA-ES, a later descent has larger rounds and sees further
+
+# Shares of the budget.
+_DESCENTS = 0.6  # a descent is begun only if it should end by here
+_REFINEMENT = 0.72  # from here, only the best descent goes on
+_SCREENING = 0.03
+_LEAST_FOR_FINALISTS = 0.1
+_LEAST_WITH_LIMITS = 0.2  # common seeds do not help to tell on which side of a limit a design lies
+_MOST_FOR_FINALISTS = 1 / 3
+
+_MOST_SCREENING = 90  # trials
+# About the calibrated rule's least samples: of any finalist, and of a choice whose cost is exact.
+_LEAST_SAMPLE = 50
+_LEAST_SAMPLE_WITH_LIMITS = 150
+
+
+@attrs.frozen
+class Budget:
+    """``total`` is the replications that are to be had, and ``finalists`` how many to pick."""
+
+    total: float
+    finalists: int
+    first_round: int  # the replications that the finalists need before their first estimate
+    has_limits: bool
+
+    @classmethod
+    def of(cls, total: float, settings: Settings, has_baseline: bool) -> Self:
+        has_limits = bool(settings.constraints)
+        finalists = settings.top + (_RIVALS_WITH_LIMITS if has_limits else _RIVALS)
+        return cls(total, finalists, (finalists + has_baseline) * settings.initial, has_limits)
+
+    def least(self, parameters: int) -> int:
+        """The smallest total with which a search can be made."""
+        trials = max(2 * _SMALLEST_ROUND, _TRIALS_A_PARAMETER * parameters, 2 * self.finalists)
+        return self.first_round + self.finalists + trials
+
+    def with_room_after(self, spent: int) -> float:
+        """A total that leaves room for another round."""
+        return self.least(parameters=0) + spent / (1 - _MOST_FOR_FINALISTS - _SCREENING)
+
+    @property
+    def screening(self) -> int:
+        return int(max(min(_SCREENING * self.total, _MOST_SCREENING), self.finalists))
+
+    def for_finalists(self, needed: float | None) -> float:
+        """Enough to certify a choice, if that is affordable and the closest two need so many.
+
+        Otherwise it is little, as a replication then improves the choice more in the search.
+        """
+        share = _LEAST_WITH_LIMITS if self.has_limits else _LEAST_FOR_FINALISTS
+        least = max(share * self.total, self.first_round)
+        if needed is None:
+            return least
+        closest = max(needed, _LEAST_SAMPLE_WITH_LIMITS if self.has_limits else _LEAST_SAMPLE)
+        wanted = 2 * closest + (self.finalists - 2) * max(needed / 4, _LEAST_SAMPLE)
+        return max(least, wanted) if wanted <= _MOST_FOR_FINALISTS * self.total else least
+
+    def has_room_for_descent(self, spent: int, length: float) -> bool:
+        return spent + length < _DESCENTS * self.total
+
+    def must_refine(self, spent: int) -> bool:
+        return spent >= _REFINEMENT * self.total
+
+    def round_size(self, spent: int, restart: int, in_descent: int, needed: float | None) -> int:
+        """The next round of a descent that has had so many trials, or 0 if there is no room."""
+        room = self.total - self.for_finalists(needed) - self.screening - spent
+        if room < _SMALLEST_ROUND / 2:
+            return 0
+        first = min(max(_FIRST_ROUND_SHARE * self.total, _SMALLEST_ROUND), _LARGEST_FIRST_ROUND)
+        size = max(first * _RESTART_GROWTH**restart, _ROUND_GROWTH * in_descent)
+        last = room < 1.5 * size
+        return math.floor(room if last else size)

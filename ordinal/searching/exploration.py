@@ -1,0 +1,233 @@
+"""A search's rounds, as a deterministic state machine: outputs in, the next trials out."""
+
+import itertools
+from collections import Counter
+from typing import Protocol
+
+import numpy as np
+import scipy
+
+from ordinal._types import Floats, Ints
+from ordinal.searching.budget import Budget
+from ordinal.searching.cross_entropy import CrossEntropy
+from ordinal.searching.distribution import Distribution
+from ordinal.searching.finalists import Contenders, best_set
+from ordinal.searching.profiles import profiles, still_improving
+from ordinal.searching.space import Point, as_points, distinct
+from ordinal.searching.trials import Descent, Log, Outcome, Purpose, Round, Trials
+
+# Trials that share a seed. Within a group they are paired, and as each group has a new seed, the
+# search cannot fit itself to a few days.
+_GROUP = 5
+_MOST_PASSED_OVER = 20  # draws that a group already has, before it is left smaller
+_POOL = 3  # times a round's size is drawn, as some draws are passed over
+_FAILED_NEIGHBOURS = 2  # a draw is passed over if so many trials nearest to it all failed
+_SCREENING_SEEDS = 3
+_RECENT = 0.25  # the last share of a descent, over which it is asked whether it still gained
+_STREAM = 1 << 40  # no design has this index, so the method's draws are no replication's
+_PLAN, _STEP, _CONCLUDE, _RESTART = range(4)  # a stream for each
+
+
+class Explorer(Protocol):
+    """Finds the finalists. All its state is in the ``log``, so it can be taken up from a file."""
+
+    log: Log
+
+    def plan(self, budget: Budget) -> Round | None:
+        """Add the next round to the log, unless the finalists can be picked."""
+
+    def close(self) -> None:
+        """End the last round, and learn from it."""
+
+    def conclude(self, budget: Budget) -> Outcome:
+        """The finalists, of which there may be too few if too few designs have succeeded."""
+
+
+class Exploration:
+    """Descends to an optimum, restarts while the budget allows, refines the best, and screens."""
+
+    def __init__(self, method: CrossEntropy, log: Log, baseline: Point | None) -> None:
+        self.log = log
+        self._method = method
+        self._baseline = baseline
+
+    def plan(self, budget: Budget) -> Round | None:
+        if self._has_screened():
+            return None
+        purpose, restart = self._next_descent(budget)
+        so_far = sum(each.spent for each in self._rounds_of(restart))
+        size = budget.round_size(self.log.spent, restart, so_far, self._needed())
+        if not size:
+            return self._plan_screening(budget) if self._informed() else None
+        distribution = self._descent(restart).distribution
+        pool = self._method.draw(distribution, _POOL * size, self._rng(_PLAN))
+        if self._informed():
+            pool = _away_from_failures(pool, self.log.trials(), distribution)
+        if self._baseline is not None and not self.log.rounds:
+            pool[0] = self._baseline
+        rows, groups = _grouped(as_points(pool), size)
+        return self._append(purpose, pool[rows], groups, restart)
+
+    def _has_screened(self) -> bool:
+        """Whether it has since any earlier outcome, which a larger budget has reopened."""
+        return self.log.is_unconcluded and self.log.rounds[-1].purpose == Purpose.SCREENING
+
+    def _next_descent(self, budget: Budget) -> tuple[Purpose, int]:
+        descents = self.log.descents
+        if not self._informed():
+            return Purpose.DESCENT, 0
+        newest, spent = max(descents), self.log.spent
+        under_way = (
+            self.log.rounds[-1].purpose == Purpose.DESCENT and not descents[newest].converged
+        )
+        if under_way and not budget.must_refine(spent):
+            return Purpose.DESCENT, newest
+        descending = sum(each.spent for each in self.log.rounds if each.purpose == Purpose.DESCENT)
+        if budget.has_room_for_descent(spent, descending / len(descents)):
+            return Purpose.DESCENT, newest + 1
+        return Purpose.REFINEMENT, self._best()
+
+    def _plan_screening(self, budget: Budget) -> Round:
+        """The designs that may become finalists, each on the same few seeds."""
+        rng, trials = self._rng(_PLAN), self.log.trials()
+        parts = []
+        for descent in self._informed().values():
+            surrogate = self._method.surrogate(descent, trials, rng)
+            points = self._method.promising(descent, surrogate, rng)
+            parts.append(Contenders.among(points, surrogate, rng))
+        count = max(budget.screening // _SCREENING_SEEDS, budget.finalists)
+        best = self._best_set(parts, count, budget)
+        numbers = np.arange(min(budget.screening, _SCREENING_SEEDS * len(best)))
+        groups, rows = np.divmod(numbers, len(best))
+        return self._append(Purpose.SCREENING, best[rows], groups)
+
+    def _append(self, purpose: Purpose, points: Ints, groups: Ints, restart: int = 0) -> Round:
+        if not self._method.question.paired:
+            groups = np.arange(len(points))
+        return self.log.append(purpose, points, groups, restart)
+
+    def close(self) -> None:
+        last = self.log.rounds[-1]
+        if last.purpose != Purpose.SCREENING:
+            own = last.purpose == Purpose.DESCENT
+            rounds = self._rounds_of(last.restart) if own else self.log.rounds
+            trials = Trials.joined([each.trials() for each in rounds])
+            last.descent = self._method.step(self._descent(last.restart), trials, self._rng(_STEP))
+        last.close()
+
+    def conclude(self, budget: Budget) -> Outcome:
+        """The finalists have all been tried, so none lies where the model always fails."""
+        if not self._informed():
+            return Outcome(len(self.log.rounds), [], improving=True, profiles={})
+        rng, trials = self._rng(_CONCLUDE), self.log.trials()
+        sound = _sound(trials)
+        surrogates = {}
+        parts = []
+        for restart, descent in self._informed().items():
+            surrogates[restart] = self._method.surrogate(descent, trials, rng)
+            near = _nearest(sound, descent.distribution, budget.finalists)
+            parts.append(Contenders.among(near, surrogates[restart], rng))
+        finalists = as_points(self._best_set(parts, budget.finalists, budget))
+        best = surrogates[self._best()]
+        earlier, latest = self._recent_leaders()
+        return Outcome(
+            rounds=len(self.log.rounds),
+            finalists=finalists,
+            improving=still_improving(best, earlier, latest, self._method.delta, rng),
+            profiles=profiles(best, self._method.region, latest, rng),
+        )
+
+    def _recent_leaders(self) -> tuple[Point, Point]:
+        """The best descent's leader before the last part of its trials, and after."""
+        rounds = self._rounds_of(self._best())
+        led = [
+            (each.spent, each.descent.leader)
+            for each in rounds
+            if each.descent is not None and each.descent.leader is not None
+        ]
+        spent: Floats = np.cumsum([count for count, _ in led])
+        before = max(int(np.searchsorted(spent, (1 - _RECENT) * spent[-1], side="right")) - 1, 0)
+        return led[before][1], led[-1][1]
+
+    def _best_set(self, parts: list[Contenders], count: int, budget: Budget) -> Ints:
+        each = budget.for_finalists(self._needed()) / budget.finalists
+        return best_set(Contenders.joined(parts), self._method.question, count, each)
+
+    def _rng(self, use: int, number: int | None = None) -> np.random.Generator:
+        """A stream for each use in each round, so that a resumed search draws the same."""
+        key = (_STREAM, use, len(self.log.rounds) if number is None else number)
+        return np.random.default_rng(np.random.SeedSequence(self.log.seed, spawn_key=key))
+
+    def _rounds_of(self, restart: int) -> list[Round]:
+        descending = (each for each in self.log.rounds if each.purpose != Purpose.SCREENING)
+        return [each for each in descending if each.restart == restart]
+
+    def _descent(self, restart: int) -> Descent:
+        descents = self.log.descents
+        if restart in descents:
+            return descents[restart]
+        if restart == 0 and self._baseline is not None:
+            return Descent(Distribution.around(self._method.region.space, self._baseline))
+        known = [each.leader for each in descents.values() if each.leader is not None]
+        return self._method.restart(known, self._rng(_RESTART, restart))
+
+    def _informed(self) -> dict[int, Descent]:
+        """The descents that have had a successful trial."""
+        return {key: each for key, each in self.log.descents.items() if each.leader is not None}
+
+    def _best(self) -> int:
+        descents = self._informed()
+        return min(descents, key=lambda restart: descents[restart].score)
+
+    def _needed(self) -> float | None:
+        return self.log.descents[self._best()].needed if self._informed() else None
+
+
+def _grouped(pool: list[Point], size: int) -> tuple[list[int], Ints]:
+    """Rows of the pool and their groups. A design is not run twice on one seed."""
+    rows: list[int] = []
+    groups: list[int] = []
+    members: set[Point] = set()
+    group = passed_over = 0
+    for row, point in itertools.cycle(enumerate(pool)):
+        if len(rows) == size:
+            break
+        if len(members) == _GROUP or passed_over == _MOST_PASSED_OVER:
+            group += 1
+            members.clear()
+            passed_over = 0
+        if point in members:
+            passed_over += 1
+            continue
+        members.add(point)
+        rows.append(row)
+        groups.append(group)
+    return rows, np.array(groups)
+
+
+def _away_from_failures(pool: Ints, trials: Trials, distribution: Distribution) -> Ints:
+    """Without the draws that a nearest-neighbour rule expects to fail, unless that is all."""
+    if not trials.failed.any():
+        return pool
+
+    def coordinates(points: Ints) -> Floats:
+        return np.hstack([distribution.standardized(points), *distribution.indicators(points)])
+
+    tree = scipy.spatial.KDTree(coordinates(trials.points))
+    _, nearest = tree.query(coordinates(pool), k=_FAILED_NEIGHBOURS)
+    hopeful = ~trials.failed[nearest].all(axis=1)
+    return pool[hopeful] if hopeful.any() else pool
+
+
+def _sound(trials: Trials) -> Ints:
+    """The points that succeeded, without those that failed more often unless that is all."""
+    successes = as_points(trials.points[~trials.failed])
+    failures = Counter(as_points(trials.points[trials.failed]))
+    sound = [point for point, count in Counter(successes).items() if count >= failures[point]]
+    return np.array(sound or distinct(successes))
+
+
+def _nearest(points: Ints, distribution: Distribution, least: int) -> Ints:
+    """Those in the bulk of the distribution, or the ``least`` nearest if that is more."""
+    count = max(int(np.count_nonzero(distribution.holds(points))), least)
+    return points[np.argsort(-distribution.relevance(points), kind="stable")[:count]]

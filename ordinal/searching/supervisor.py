@@ -1,0 +1,225 @@
+"""Runs a search's trials until it has its finalists."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn, Protocol
+
+import attrs
+import numpy as np
+import scipy
+import threadpoolctl
+
+from ordinal.diagnostics.reruns import Record
+from ordinal.errors import CheckpointError, SamplerError
+from ordinal.execution.options import RunOptions
+from ordinal.execution.progress import Progress
+from ordinal.execution.runner import Runner
+from ordinal.execution.supervisor import SALVAGED, Supervisor
+from ordinal.loop.ledger import NOTHING, Batch, Ledger, Span
+from ordinal.models.replications import Fault
+from ordinal.results.result import Result
+from ordinal.searching.budget import Budget
+from ordinal.searching.exploration import Explorer
+from ordinal.searching.models import TrialModels
+from ordinal.searching.problem import Problem
+from ordinal.searching.summary import unfinished
+from ordinal.searching.trials import Log, Round
+
+_LATEST = 0.85  # of the time limit; the rest is the finalists' however wrong the forecasts were
+_VERIFIED = 3  # stored trials that are run again before a search goes on
+_AVOIDING = (
+    'If the model cannot run such designs, leave them out with where=, or give on_failure="skip".'
+)
+_HOPELESS = 300  # trials that all fail, after which the model is taken to fail everywhere
+
+
+class Journal(Protocol):
+    """Is told of every change to a `Log`."""
+
+    def add(self, trial: Batch) -> None:
+        """A trial has finished. Its ``start`` is its number."""
+
+    def mark(self, log: Log) -> None:
+        """The last round has begun or closed, or there is an outcome."""
+
+    def flush(self) -> None:
+        """Store at once any trials that are waiting."""
+
+
+class Schedule:
+    """Turns a time limit into a budget, at the pace of the latest round."""
+
+    def __init__(self, budget: Budget, time_limit: float | None) -> None:
+        self.time_is_short = False
+        self._budget = budget
+        self._seconds = time_limit or math.inf
+        self._began = time.monotonic()
+        self._pace: float | None = None  # trials a second
+
+    def note(self, trials: int, seconds: float) -> None:
+        if trials and seconds:
+            self._pace = trials / seconds
+
+    def budget(self, spent: int) -> Budget:
+        budget = self._budget
+        elapsed = time.monotonic() - self._began
+        if self._pace is None:
+            affordable = budget.total if budget.total < math.inf else 0
+        else:
+            affordable = spent + self._pace * (self._seconds - elapsed)
+        if elapsed < self._seconds / 2:  # a round that waited for workers gives too slow a pace
+            affordable = max(affordable, budget.with_room_after(spent))
+        self.time_is_short = affordable < budget.total
+        return attrs.evolve(budget, total=affordable) if self.time_is_short else budget
+
+
+class SearchSupervisor(Supervisor):
+    """Feeds an `Explorer`."""
+
+    models: TrialModels
+
+    def __init__(
+        self,
+        explorer: Explorer,
+        problem: Problem,
+        models: TrialModels,
+        runner: Runner,
+        bar: Progress,
+        journal: Journal | None,
+    ) -> None:
+        settings = problem.settings
+        limit = settings.time_limit
+        super().__init__(models, runner, bar, None if limit is None else _LATEST * limit)
+        self._explorer = explorer
+        self._log = explorer.log
+        self._space = problem.space
+        self._problem = problem
+        self._settings = settings
+        self._journal = journal
+        self._rows: dict[Span, int] = {}  # of the round under way
+        self._columns = {measure.column for measure in settings.measures}
+        scipy.linalg.lapack  # noqa: B018  (loads SciPy's BLAS, so that the controller finds it)
+        self._libraries = threadpoolctl.ThreadpoolController()
+
+    def explore(self, budget: Budget, options: RunOptions) -> str | None:
+        """Give the log its outcome. If the search ends with none, say what stopped it."""
+        schedule = Schedule(budget, self._settings.time_limit)
+        while time.monotonic() < self.deadline:
+            began = time.monotonic()
+            current = self._open_round(schedule.budget(self._log.spent))
+            if current is None:
+                break
+            count = self._run_round(current)
+            schedule.note(count, time.monotonic() - began)
+            if options.asks_to_stop(lambda: self.salvage("running")):
+                return "callback"
+        out_of_time = schedule.time_is_short or time.monotonic() >= self.deadline
+        outcome = self._alone(self._explorer.conclude, schedule.budget(self._log.spent))
+        if len(outcome.finalists) <= self._settings.top and self._log.outcome is None:
+            if out_of_time:
+                return "time_limit"
+            self._give_up()
+        self._log.outcome = outcome._replace(
+            finalists=self._problem.all_finalists(self._log, outcome.finalists),
+            budget=None if out_of_time else self._problem.budget,
+        )
+        self.bar.complete()
+        self._mark()
+        return None
+
+    def _alone(self, compute: Callable[..., Any], *arguments: Any) -> Any:
+        """With one BLAS thread, so that rounding, and so the search, is the same on any cores."""
+        with self._libraries.limit(limits=1):
+            return compute(*arguments)
+
+    def _open_round(self, budget: Budget) -> Round | None:
+        rounds = self._log.rounds
+        if rounds and not rounds[-1].closed:
+            return rounds[-1]
+        planned: Round | None = self._alone(self._explorer.plan, budget)
+        if planned is not None:
+            self._mark()
+        return planned
+
+    def _run_round(self, current: Round) -> int:
+        """Returns the number of trials that it ran."""
+        before = current.spent
+        points, seeds = current.points.tolist(), current.seeds.tolist()
+        self._rows = {self._span(points[row], seeds[row]): row for row in current.missing}
+        self.run(self._rows)
+        self._alone(self._explorer.close)
+        self._mark()
+        if current.descent is not None and current.descent.leader is not None:
+            self.bar.show(self._space.name(current.descent.leader), math.nan)
+        elif (
+            not self._log.whole and self._log.spent >= _HOPELESS and self._log.trials().failed.all()
+        ):
+            self._give_up()
+        return current.spent - before
+
+    def _mark(self) -> None:
+        if self._journal is not None:
+            self._journal.mark(self._log)
+
+    def _give_up(self) -> NoReturn:
+        trials = self._log.trials()
+        row = int(np.flatnonzero(trials.failed)[-1])
+        seed, errors = int(trials.seeds[row]), trials.outputs.errors
+        span = self._span(trials.points[row].tolist(), seed)
+        message = (
+            f"{errors[max(errors)].rstrip('.')}. Skipping cannot help: "
+            f"{trials.failed.sum():,} of the search's {len(trials.seeds):,} replications failed, "
+            "which leaves too few designs to compare. Mend the model, or narrow the space"
+        )
+        self.fail(Fault(span, seed, message))
+
+    def keep(self, batch: Batch) -> None:
+        current = self._log.rounds[-1]
+        row = self._rows[Span(batch.design, batch.start, batch.stop)]
+        extras = {key: each for key, each in batch.extras.items() if key in self._columns}
+        number = current.first + row
+        errors = {number: batch.errors[batch.start]} if batch.errors else NOTHING
+        trial = Batch(0, number, batch.values, extras or NOTHING, errors)
+        current.add(row, trial)
+        if self._journal is not None:
+            self._journal.add(trial)
+
+    def salvage(self, reason: str) -> Result:
+        if self._journal is not None:
+            with contextlib.suppress(CheckpointError):  # the first error is the one to report
+                self._journal.flush()
+        return unfinished(self._log, self._space, self._settings, reason)
+
+    def sampler_error(self, fault: Fault) -> SamplerError:
+        name = self.models.designs[fault.span.design]
+        advice = "" if self.models.skip else f"{_AVOIDING}\n"
+        message = (
+            f"A replication of design {name!r} failed in the search: "
+            f"{fault.message.rstrip('.')}.\n{self.models.how_seeded(fault.span)}\n{advice}{SALVAGED}"
+        )
+        return SamplerError(message, name, fault.replication, self.salvage("error"))
+
+    def verify(self) -> None:
+        """Refuse to go on if the last few stored trials, run again, give other outputs."""
+        trials = self._log.trials()
+        last = trials.rows(np.flatnonzero(~trials.failed)[-_VERIFIED:])
+        ledger = Ledger(designs=1)
+        ledger.add(last.outputs)
+        for row, point in enumerate(last.points.tolist()):
+            again, fault = self.rerun(self._span(point, int(last.seeds[row])))
+            if fault is not None:
+                self.fail(fault)
+            as_stored = again and attrs.evolve(again, design=0, start=row)
+            for mismatch in Record(ledger).mismatches(as_stored).values():
+                recorded, now = mismatch.words()
+                raise CheckpointError(
+                    f"The model or the metric has changed: a replication of design "
+                    f"{self._space.name(point)!r} now gives {now}, and the checkpoint holds "
+                    f"{recorded}. Give another path, or verify=False if the model is the same but "
+                    "cannot repeat itself."
+                )
+
+    def _span(self, point: Sequence[int], seed: int) -> Span:
+        return Span(self._space.number(point), seed, seed + 1)
