@@ -21,6 +21,8 @@ from ordinal.policies.classic import OCBA, Equal, Fixed
 from ordinal.policies.large_deviations import LargeDeviations
 from ordinal.results.result import Result
 from ordinal.results.trajectory import Trajectory
+from ordinal.search import search
+from ordinal.searching.parameters import Between
 from ordinal.select import select_best
 from ordinal.stopping.base import Assessment, StoppingRule
 from ordinal.stopping.rules import FixedSample, IndifferenceZone
@@ -40,6 +42,7 @@ __all__ = [
     "AtMost",
     "Average",
     "Bernoulli",
+    "Between",
     "CheckpointError",
     "Comparisons",
     "Empirical",
@@ -78,6 +81,7 @@ __all__ = [
     "plots",
     "replay",
     "required_samples",
+    "search",
     "seeded",
     "select_best",
     "studies",
