@@ -117,7 +117,8 @@ def _search_data(search: Search | None) -> Data | None:
 def _search(data: Data | None) -> Search | None:
     if data is None:
         return None
-    return Search(**data | {"names": _names(data["names"]), "leader": _name(data["leader"])})
+    fields: Data = data | {"names": _names(data["names"]), "leader": _name(data["leader"])}
+    return Search(**fields)
 
 
 def _limited(question: Question, estimates: Iterable[tuple[Any, ...]]) -> tuple[Limited, ...]:

@@ -15,7 +15,7 @@ from ordinal.loop.settings import Settings, checked_seed
 from ordinal.loop.status import RunStatus
 from ordinal.results.export import File
 from ordinal.results.result import Result
-from ordinal.storage import metric_check, resuming, state
+from ordinal.storage import metric_check, resuming, search, state
 from ordinal.storage.file_format import SEARCH, CheckpointFile, Stored
 from ordinal.storage.writer import Writer
 
@@ -165,7 +165,10 @@ def load(path: File) -> Result:
         stored = file.read()
     if stored is None:
         raise CheckpointError(f"{path} is empty. If a run is just starting there, try again.")
+    if not stored.has_designs:
+        return search.unfinished_in(path, stored)
     question = attrs.asdict(state.question_in(stored.state), recurse=False)
     rounds = Rounds(Settings(budget=_NO_BUDGET, **question), stored.state["identity"]["seed"])
+    rounds.search = search.search_in(path, stored)
     _restore(rounds, stored)
     return conclude(rounds, _status(rounds, stored))
