@@ -37,8 +37,9 @@ class Comparisons:
         The two designs' indices, and their replications.
     fields
         0 for the objective, and 1, 2, ... for the limits.
-    gaps
-        How far the rival is behind, plus delta or the tolerance. A tie is a very small gap.
+    gaps, full_gaps
+        How far the rival is behind, plus delta or the tolerance. A tie is a very small gap. Only
+        ``full_gaps`` go beyond 1e15 standard errors.
     zones
         The part of a gap that delta or the tolerance assures.
     variances, sample_variances
@@ -92,7 +93,8 @@ class Comparisons:
         self._noisy: Flags = errors.sum(axis=0) > 0
         least = _LEAST_GAP * np.where(errors[AHEAD] > 0, errors[AHEAD], errors[RIVAL])
         largest = _LARGEST_GAP * errors.sum(axis=0)
-        self.gaps: Floats = np.where(self._noisy, gaps.clip(least, largest), gaps)
+        self.full_gaps: Floats = np.maximum(gaps, least)
+        self.gaps: Floats = np.where(self._noisy, np.minimum(self.full_gaps, largest), gaps)
 
     @property
     def binary(self) -> Flags:

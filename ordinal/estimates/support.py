@@ -32,8 +32,8 @@ class Support(NamedTuple):
         """From signed outputs, of which smaller is better."""
         if low == high:
             # The other value is taken to be 0. Outputs that are all 0 show no scale, so their other
-            # value is taken to be 1. One positive value of which more is better marks a success.
-            return cls(low, high, abs(low) or 1.0, complete=low < 0)
+            # value is taken to be 1.
+            return cls(low, high, abs(low) or 1.0, complete=False)
         width = high - low
         chances = (means - low) / width
         # Bhatia and Davis: a variance reaches this bound only if all outputs are at the two ends.

@@ -2,22 +2,12 @@
 
 import numpy as np
 
-from ordinal._types import Floats, Ints
+from ordinal._types import Floats
 from ordinal.estimates.snapshot import Estimates
-from ordinal.stopping.base import Assessment, StoppingRule
+from ordinal.stopping.base import Assessment
 
 MOST = 1e18  # replications in all: the most that a count can hold
 _USUAL_CHARGES = 3  # about what a rule takes off the evidence, for repeated looks and the like
-
-
-def wanted(rule: StoppingRule | None, estimates: Estimates, found: Assessment) -> Ints | None:
-    """The rule's own forecast, or if it has none, what its request or its evidence suggests."""
-    if found.progress >= 1:
-        return np.zeros(len(estimates.counts), dtype=np.int64)
-    more = getattr(rule, "forecast", extrapolate)(estimates, found)
-    if more is None or not np.any(more):
-        return None
-    return np.asarray(np.ceil(np.clip(more, 0, MOST / len(more))), dtype=np.int64)
 
 
 def extrapolate(estimates: Estimates, assessment: Assessment) -> Floats | None:

@@ -3,7 +3,7 @@
 After n outputs, an event of chance c / n has gone unseen with probability alpha, where
 c = log(1 / alpha). If it lies B from the mean, it moves the mean by c B / n. So each side of a
 comparison needs n ≥ c B / gap, up to a cap at which the sample is trusted to show its own tails.
-docs/method.md has the reasons, and the benchmark ``rule-ablation`` what each constant is worth.
+docs/method.md has the reasons.
 """
 
 import numpy as np
@@ -51,10 +51,12 @@ def _rarities(comparisons: Comparisons, field: Field, columns: Flags) -> Floats:
         rarities[AHEAD] = _EXACT_RARITY
         return rarities
 
-    gaps = np.maximum(comparisons.gaps[columns], _TINY_GAP)
+    gaps = np.maximum(comparisons.full_gaps[columns], _TINY_GAP)
     support = field.summary.support
     to_survive_jump = np.broadcast_to(support.jump / gaps, designs.shape)
-    if support.complete:
+    # A lower limit on a field that has always had one positive value is a limit on a success rate.
+    success_rate = field is not comparisons.by_field[0] and support.low == support.high < 0
+    if support.complete or success_rate:
         return to_survive_jump
 
     caps = _caps_of_closest(comparisons, field, columns)[designs]
