@@ -4,10 +4,11 @@ from typing import Any
 from unittest import mock
 
 import attrs
+import numpy as np
 
 from benchmarks.harness import Plan, header, percent, row
-from benchmarks.problems import HIDDEN_GAIN, HOSTILE, REFERENCE
-from ordinal import IndifferenceZone, LargeDeviations
+from benchmarks.problems import HIDDEN_GAIN, HOSTILE, REFERENCE, paired, rare_events
+from ordinal import Comparisons, IndifferenceZone, LargeDeviations
 
 POLICY, RULE = "ordinal.policies.large_deviations", "ordinal.stopping.calibrated"
 REVISITS = "_REVISIT_AT_END", "_REVISIT_AT_START", "_REVISIT_PER_LOG_RIVALS"
@@ -15,7 +16,7 @@ REVISITS = "_REVISIT_AT_END", "_REVISIT_AT_START", "_REVISIT_PER_LOG_RIVALS"
 
 @attrs.frozen
 class _Patched:
-    """A policy or a rule, run with some of a module's constants changed."""
+    """A policy or a rule, run with some of a module's names rebound."""
 
     inner: Any
     module: str
@@ -56,24 +57,31 @@ def policy(plan: Plan) -> None:
         row(name, *map(percent, found.methods.values()), percent(bare["plain"]))
 
 
+def _no_charge(variance: np.ndarray, zones: np.ndarray, level: float) -> float:
+    return 0
+
+
+def _no_least_sample(comparisons: Comparisons, level: float) -> np.ndarray:
+    return np.zeros(len(comparisons.by_field[0].counts))
+
+
 def rule(plan: Plan) -> None:
-    """Share of choices δ or more worse at α = 0.05, in percent, and mean replications."""
-    labels = ("default", "no charge for looks", "no least sample", "no skew term")
-    names = ("fine_zone_pair", "rare_loss_pair")
-    problems = {name: REFERENCE[name] for name in names}
-    problems.update({name: HOSTILE[name] for name in ("gamma_best",)})
-    header("problem", *labels)
-    for name, problem in problems.items():
-        zone = IndifferenceZone(problem.delta)
-        variants = (
-            zone,
-            PatchedRule(zone, RULE, {"_LOOKS_WEIGHT": 0}),
-            PatchedRule(zone, RULE, {"_LEAST_SAMPLES": (1, 1, 1)}),
-            PatchedRule(zone, RULE, {"_SAMPLES_PER_SKEW": 0}),
-        )
-        methods = dict(zip(labels, variants, strict=True))
-        found = plan.compare(name, problem, methods, 400, delta=problem.delta)
-        row(name, *(f"{percent(x)} / {x.replications:,.0f}" for x in found.methods.values()))
+    """The calibrated rule at α = 0.05, with and without one safeguard, on a problem that needs it:
+    broken promises in percent / mean replications."""
+    problems = {**REFERENCE, **HOSTILE, **rare_events.RARE_EVENTS}
+    problems["storm_1_in_10"] = paired.HARD["storm_1_in_10"]
+    header("safeguard", "problem", "runs", "with", "without")
+    for label, name, changes in (
+        ("charge for looks", "fine_zone_pair", {"_charge_for_looks": _no_charge}),
+        ("skew", "gamma_best", {"_SAMPLES_PER_SKEW": 0}),
+        ("paired skew", "storm_1_in_10", {"_PAIRED_SKEW_WEIGHT": 0}),
+        ("least sample", "breakdown_1_in_10_best", {"least_sample": _no_least_sample}),
+    ):
+        zone = IndifferenceZone(problems[name].delta)
+        methods = {"with": zone, "without": PatchedRule(zone, RULE, changes)}
+        found = plan.compare(name, problems[name], methods, 1000, delta=zone.delta)
+        cells = (f"{percent(each)} / {each.replications:,.0f}" for each in found.methods.values())
+        row(label, name, found["with"].runs, *cells)
 
 
 SECTIONS = {"policy-ablation": policy, "rule-ablation": rule}

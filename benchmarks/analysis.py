@@ -13,6 +13,7 @@ import ordinal
 from benchmarks.harness import Plan, header, row
 from benchmarks.problems import Problem, goals, paired
 from benchmarks.problems.copula import Field, plain_samplers
+from ordinal.loop.question import Question
 
 _BLOCK = 256  # replications drawn from one stream
 _MOST_TURNS = 100
@@ -65,17 +66,10 @@ def _draw(problem: Problem, design: int, count: int, entropy: list[int]) -> obje
 
 def _broken(problem: Problem, chosen: list[int]) -> bool:
     """Whether the promise failed, by the true means."""
-    means, slack = np.array(problem.means), 1 - 1e-9
-    others = np.ones(len(means), dtype=bool)
-    others[chosen] = False
-    for limit in problem.limits:
-        excess = limit.excess(limit.means)
-        if (excess[chosen] >= slack * limit.tolerance).any():
-            return True
-        others &= excess <= 0
-    if len(chosen) < problem.top:
-        return bool(others.any())
-    return bool((means[others] <= means[chosen].max() - slack * problem.delta).any())
+    question = Question(names=range(len(problem.means)), **problem.question)
+    means = [problem.means, *(limit.means for limit in problem.limits)]
+    truth = [each.sign * np.array(own) for each, own in zip(question.measures, means, strict=True)]
+    return question.goal.score(truth, chosen, problem.delta).wrong
 
 
 def _by_hand(case: str, seed: int, run: int) -> tuple[bool, bool, int, int]:

@@ -29,19 +29,25 @@ def _both_ways() -> Iterator[tuple[str, str, Problem]]:
 
 
 def certifying(plan: Plan) -> None:
-    """IndifferenceZone at α = 0.05: broken promises in percent, and cost beside equal shares."""
+    """`IndifferenceZone` for shortlists and limits, at α = 0.05: broken promises in percent, and
+    replications beside equal shares under the same rule, from the fewest runs named below."""
     header("problem", "paired", "runs", "broken (95% interval)", "replications", "÷ equal")
-    ratios = defaultdict(list)
+    ratios = defaultdict(dict)
     for group, name, problem in _both_ways():
         rule = ordinal.IndifferenceZone(problem.delta)
-        ours = plan.compare(name, problem, {"ours": rule}, 1000 if name in WORST_CASES else 200)
+        runs = 1000 if name in WORST_CASES else 200
+        ours = plan.compare(name, problem, {"ours": rule}, runs)["ours"]
         even = {"stop": rule, "policy": ordinal.Equal()}
-        found, peer = ours["ours"], plan.compare(name, problem, {"equal": even}, 50)["equal"]
-        ratios[group].append(found.replications / peer.replications)
-        costs = f"{found.replications:,.0f}", f"{ratios[group][-1]:.2f}"
-        row(name, "yes" * problem.paired, f"{found.runs:,}", percent(found, True), *costs)
+        peer = plan.compare(name, problem, {"equal": even}, 80)["equal"]
+        saving = ours.replications / peer.replications
+        ratios[group][f"{name}, paired" if problem.paired else name] = saving
+        costs = f"{ours.replications:,.0f}", f"{saving:.2f}"
+        row(name, "yes" if problem.paired else "", f"{ours.runs:,}", percent(ours, True), *costs)
     for group, each in ratios.items():
-        print(f"\nGeometric mean of ÷ equal, {group}: {geometric_mean(each):.3f}.")
+        print(f"\nGeometric mean of ÷ equal, {group}: {geometric_mean(each.values()):.2f}.")
+    for task, group in (("a shortlist", "top m"), ("the best within limits", "limits")):
+        held_out = ratios[f"{group}, held out"]
+        plan.headline(f"Certify {task}", "equal shares", "replications", held_out)
 
 
 def budget(plan: Plan) -> None:
@@ -60,7 +66,8 @@ def budget(plan: Plan) -> None:
         runs = 500 if "held out" in group else 300
         found = plan.compare(name, problem, methods | {"ours": {}}, runs, budget=problem.budget)
         even, *rivals, ours = found.methods.values()
-        row(name, "yes" * problem.paired, ours.runs, *map(percent, found.methods.values()))
+        paired = "yes" if problem.paired else ""
+        row(name, paired, ours.runs, *map(percent, found.methods.values()))
         ratios[group].append([ratio(ours, each) for each in (even, *rivals)])
     for group, each in ratios.items():
         even, *rivals = map(geometric_mean, zip(*each, strict=True))

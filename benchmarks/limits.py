@@ -31,8 +31,9 @@ def _best(problem: Problem) -> int:
 
 
 def _certify(problem: Problem, seed: int) -> tuple[float, ...]:
-    result = problem.select(stop=ordinal.IndifferenceZone(problem.delta), budget=10**6, rng=seed)
-    warned = any("heavy tail" in note for note in result.notes)
+    rule = ordinal.IndifferenceZone(problem.delta)
+    result = problem.select(stop=rule, budget=10**6, rng=seed, verify=False)
+    warned = any(each.code == "heavy_tail" for each in result.diagnostics)
     wrong = result.certified and result.best != _best(problem)
     return wrong, warned, wrong and not warned, result.total
 
@@ -51,35 +52,32 @@ def tails(plan: Plan) -> None:
         )
 
 
-def _figures(problem: Problem, seed: int) -> tuple[float, ...]:
-    rounds: list[ordinal.Result] = []
-    stop = ordinal.IndifferenceZone(problem.delta)
-    result = problem.select(stop=stop, rng=seed, callback=rounds.append)
-    covered = (result.intervals[:, 0] <= problem.means) & (problem.means <= result.intervals[:, 1])
-    # The forecast is taken at a count fixed in advance, in the runs that get so far.
-    early = next((each for each in rounds[:-1] if each.total >= problem.budget / 4), None)
-    ratio = (
-        np.nan if early is None else (result.total - early.total) / early.replications_to_settle()
-    )
-    fixed = problem.select(budget=problem.budget, rng=seed)
-    on_budget = (fixed.intervals[:, 0] <= problem.means) & (problem.means <= fixed.intervals[:, 1])
-    best = _best(problem)
-    kept = best in result.contenders, best in fixed.contenders
-    return (
+def _holds(problem: Problem, result: ordinal.Result) -> list[float]:
+    """Each interval, all together, the choice's, and whether the best is a contender."""
+    low, high = result.intervals.T
+    covered = (low <= problem.means) & (problem.means <= high)
+    return [
         covered.mean(),
         covered.all(),
         covered[result.best],
-        kept[0],
-        on_budget.mean(),
-        on_budget.all(),
-        on_budget[fixed.best],
-        kept[1],
-        ratio,
-    )
+        _best(problem) in result.contenders,
+    ]
+
+
+def _figures(problem: Problem, seed: int) -> tuple[float, ...]:
+    options = {"stop": ordinal.IndifferenceZone(problem.delta), "rng": seed, "verify": False}
+    certified = problem.select(**options)
+    on_budget = problem.select(budget=problem.budget, rng=seed, verify=False)
+    early = problem.select(budget=max(problem.budget // 4, 15 * len(problem.means)), **options)
+    needed, forecast = certified.total - early.total, early.replications_to_settle()
+    ratio = needed / forecast if forecast else np.nan
+    return *_holds(problem, certified), *_holds(problem, on_budget), ratio
 
 
 def coverage(plan: Plan) -> None:
-    """Coverage of the 95% figures under the rule / on a budget, and the forecast's accuracy."""
+    """How often the 95% figures hold, under `IndifferenceZone` / on the problem's budget. The
+    forecast is `replications_to_settle()` at a quarter of the budget, or at 15 replications a
+    design if that is more. The last two problems are paired queues."""
     header(
         "problem",
         "runs",
@@ -89,21 +87,20 @@ def coverage(plan: Plan) -> None:
         "best among contenders",
         "needed ÷ forecast: median (10% to 90%)",
     )
-    for name in (
-        "normal_spaced",
-        "lognormal_max",
-        "rare_event_min",
-    ):
-        *found, ratios = _each_run(plan, name, REFERENCE[name], _figures, 200)
-        pairs = (
-            f"{a.mean():.1%} / {b.mean():.1%}" for a, b in zip(found[:4], found[4:], strict=True)
-        )
+    names = "normal_spaced", "lognormal_max", "rare_event_min"
+    problems = {name: REFERENCE[name] for name in names}
+    problems |= {name: paired.MODELS[name] for name in ("clinic", "cheap_staff")}
+    for name, problem in problems.items():
+        *found, ratios = _each_run(plan, name, problem, _figures, 200)
+        pairs = zip(found[:4], found[4:], strict=True)
+        cells = (f"{certified.mean():.1%} / {budgeted.mean():.1%}" for certified, budgeted in pairs)
         low, median, high = np.nanquantile(ratios, [0.1, 0.5, 0.9])
-        row(name, len(ratios), *pairs, f"{median:.2f} ({low:.2f} to {high:.2f})")
+        row(name, len(ratios), *cells, f"{median:.2f} ({low:.2f} to {high:.2f})")
 
 
 def _covered(problem: Problem, seed: int, **options: Any) -> tuple[float, ...]:
-    result, order = problem.select(rng=seed, **options), np.argsort(problem.means, kind="stable")
+    result = problem.select(rng=seed, verify=False, **options)
+    order = np.argsort(problem.means, kind="stable")
     order = order[::-1] if problem.maximize else order
     covered = []
     for other in (order[1], order[len(order) // 2], order[-1]):

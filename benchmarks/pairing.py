@@ -13,22 +13,30 @@ GROUPS = {"models": paired.MODELS, "held-out models": paired.HELD_OUT, "hard cas
 
 
 def certifying(plan: Plan) -> None:
-    """IndifferenceZone beside paired KN++ at α = 0.05: choices δ or more worse, and cost."""
+    """`IndifferenceZone` beside KN++ on the same paired outputs, at α = 0.05: choices that are δ or
+    more worse than the best, in percent, and mean replications. The rule was tuned on the models
+    and on the hard cases."""
+    everywhere = []
     for label, problems in GROUPS.items():
         header(label, "runs", "KN++ error", "ordinal error", "KN++", "ordinal", "ratio")
-        ratios = []
+        ratios = {}
         for name, problem in problems.items():
             methods = {
                 "kn": partial(paired_kn_plus_plus, delta=problem.delta, alpha=0.05),
                 "ours": ordinal.IndifferenceZone(problem.delta),
             }
-            runs = 500 if problems is paired.HELD_OUT else 2000
+            runs = 2000 if problems is paired.HARD else 500
             found = plan.compare(name, problem, methods, runs, delta=problem.delta)
             kn, ours = found.methods.values()
-            ratios.append(ours.replications / kn.replications)
-            costs = f"{kn.replications:,.0f}", f"{ours.replications:,.0f}", f"{ratios[-1]:.2f}"
+            ratios[name] = ours.replications / kn.replications
+            costs = f"{kn.replications:,.0f}", f"{ours.replications:,.0f}", f"{ratios[name]:.2f}"
             row(name, f"{ours.runs:,}", percent(kn), percent(ours, interval=True), *costs)
-        print(f"\nGeometric mean of the ratio over the {label}: {geometric_mean(ratios):.3f}.")
+        mean = geometric_mean(ratios.values())
+        print(f"\nGeometric mean of the ratio over the {label}: {mean:.2f}.")
+        everywhere.extend(ratios.values())
+        if problems is paired.HELD_OUT:
+            plan.headline("Certify the best, paired", "KN++", "replications", ratios)
+    print(f"Over all {len(everywhere)} problems it is {geometric_mean(everywhere):.2f}.")
 
 
 def edges(plan: Plan) -> None:

@@ -17,22 +17,27 @@ PEERS = {
     "halving": peers.sequential_halving,
     "EB-TCI": peers.eb_tci,
 }
+PUBLISHED_DRAWS = {(0.5, 0.45, 0.43, 0.4): 3968, (0.3, 0.21, 0.2, 0.19, 0.18): 1370}
 
 
-def _on_budget(plan: Plan, problems: dict[str, Problem], runs: int) -> None:
+def _on_budget(plan: Plan, problems: dict[str, Problem], runs: int) -> dict[str, dict[str, float]]:
+    """Print the table, and give our error ÷ each peer's, by peer and then by problem."""
     header("problem", "runs", *PEERS, "ordinal (95% interval)", "÷ EB-TCI")
-    ratios, variance = [], 0.0
+    ratios = {peer: {} for peer in PEERS}
+    variance = 0.0
     for name, problem in problems.items():
         methods = {label: partial(peer, budget=problem.budget) for label, peer in PEERS.items()}
         found = plan.compare(name, problem, methods | {"ours": {}}, runs, budget=problem.budget)
         *others, ours = found.methods.values()
-        ratios.append([ratio(ours, each) for each in others])
+        for peer in PEERS:
+            ratios[peer][name] = ratio(ours, found[peer])
         variance += sum(1 / (each.error * each.runs + 0.5) for each in (ours, others[-1]))
         errors = *map(percent, others), percent(ours, interval=True)
-        row(name, f"{ours.runs:,}", *errors, f"{ratios[-1][-1]:.2f}")
-    means = dict(zip(PEERS, map(geometric_mean, zip(*ratios, strict=True)), strict=True))
+        row(name, f"{ours.runs:,}", *errors, f"{ratios['EB-TCI'][name]:.2f}")
+    means = {peer: geometric_mean(each.values()) for peer, each in ratios.items()}
     print("\nGeometric means: " + ", ".join(f"÷ {k} {mean:.2f}" for k, mean in means.items()) + ".")
-    print(f"The last is within a factor of {np.exp(1.96 * variance**0.5 / len(ratios)):.2f}.")
+    print(f"The last is within a factor of {np.exp(1.96 * variance**0.5 / len(problems)):.2f}.")
+    return ratios
 
 
 def budget(plan: Plan) -> None:
@@ -41,8 +46,10 @@ def budget(plan: Plan) -> None:
 
 
 def new_budget(plan: Plan) -> None:
-    """The same on the problems that play no part in tuning."""
-    _on_budget(plan, NEW, 2000)
+    """Share of runs that miss the best on a fixed budget, in percent: the held-out problems."""
+    ratios = _on_budget(plan, NEW, 2000)
+    for peer in ("EB-TCI", "OCBA"):
+        plan.headline("Find the best on a budget", peer, "wrong choices", ratios[peer])
 
 
 def outside(plan: Plan) -> None:
@@ -58,40 +65,63 @@ def outside(plan: Plan) -> None:
         row(name, f"{found['ours'].runs:,}", *(percent(x, True) for x in found.methods.values()))
 
 
-def _against_kn(plan: Plan, problems: dict[str, Problem], alpha: float, runs: int) -> None:
+def _against_kn(
+    plan: Plan, problems: dict[str, Problem], alpha: float, runs: int
+) -> dict[str, float]:
+    """Print the table, and give our replications ÷ KN++'s on each problem."""
     costs = "KN++ replications", "ordinal replications", "ratio"
     header(f"problem, α = {alpha}", "runs", "KN++ error", "ordinal error (95% interval)", *costs)
-    ratios = []
+    ratios = {}
     for name, problem in problems.items():
         methods = {
             "kn": partial(peers.kn_plus_plus, delta=problem.delta, alpha=alpha),
             "ours": ordinal.IndifferenceZone(problem.delta, alpha),
         }
         kn, ours = plan.compare(name, problem, methods, runs, delta=problem.delta).methods.values()
-        saving = ours.replications / kn.replications
-        if kn.error_interval[0] <= alpha and name != "overloaded_rivals":  # it would flatter us
-            ratios.append(saving)
-        costs = f"{kn.replications:,.0f}", f"{ours.replications:,.0f}", f"{saving:.2f}"
+        ratios[name] = ours.replications / kn.replications
+        costs = f"{kn.replications:,.0f}", f"{ours.replications:,.0f}", f"{ratios[name]:.2f}"
         row(name, f"{ours.runs:,}", percent(kn), percent(ours, interval=True), *costs)
-    mean = geometric_mean(ratios)
-    print(f"\nGeometric mean of the ratio over the {len(ratios)} where KN++ keeps α: {mean:.3f}.")
+    print(f"\nGeometric mean of the ratio: {geometric_mean(ratios.values()):.2f}.")
+    return ratios
 
 
 def stopping(plan: Plan) -> None:
-    """IndifferenceZone beside KN++: share of choices δ or more worse, in percent, and cost."""
-    _against_kn(plan, REFERENCE | FRESH, 0.05, 500)
+    """`IndifferenceZone` beside KN++ on the problems that the rule was tuned on: choices that are δ
+    or more worse than the best, in percent, and mean replications."""
+    ratios = _against_kn(plan, REFERENCE | FRESH, 0.05, 500)
+    del ratios["overloaded_rivals"]
+    mean = geometric_mean(ratios.values())
+    print(f"Without `overloaded_rivals`, which flatters ordinal, it is {mean:.2f}.")
 
 
 def new_stopping(plan: Plan) -> None:
-    """The same on the problems that play no part in tuning."""
-    _against_kn(plan, NEW, 0.05, 1000)
+    """`IndifferenceZone` beside KN++ on the held-out problems: choices that are δ or more worse
+    than the best, in percent, and mean replications."""
+    ratios = _against_kn(plan, NEW, 0.05, 1000)
+    plan.headline("Certify the best", "KN++", "replications", ratios)
 
 
 def levels(plan: Plan) -> None:
-    """The same at other values of α, where every rival is δ behind."""
+    """`IndifferenceZone` beside KN++ at α = 0.01 and 0.2, where every rival is δ behind: choices
+    that are δ or more worse than the best, in percent, and mean replications."""
     problems = {name: REFERENCE[name] for name in ("normal_slippage", "rare_loss_pair")}
     _against_kn(plan, problems, 0.01, 1000)
     _against_kn(plan, problems, 0.2, 500)
+
+
+def track_and_stop(plan: Plan) -> None:
+    """Finding the likeliest of some coins at α = 0.1, beside the mean draws that Garivier and
+    Kaufmann (2016) publish for Track-and-Stop. Their procedure has no indifference zone, so δ is
+    0.0001 here. The error is in percent."""
+    header("chances", "runs", "error (95% interval)", "ordinal", "published", "ratio")
+    for chances, published in PUBLISHED_DRAWS.items():
+        problem = Problem(list(map(ordinal.Bernoulli, chances)), list(chances), 1e-4, maximize=True)
+        name = ", ".join(map(str, chances))
+        rule = ordinal.IndifferenceZone(problem.delta, alpha=0.1)
+        found = plan.compare(name, problem, {"ours": rule}, 300)["ours"]
+        draws = found.replications
+        costs = f"{draws:,.0f}", f"{published:,}", f"{draws / published:.2f}"
+        row(name, found.runs, percent(found, interval=True), *costs)
 
 
 def proved(plan: Plan) -> None:
@@ -116,5 +146,6 @@ SECTIONS = {
     "stopping": stopping,
     "levels": levels,
     "new-stopping": new_stopping,
+    "track-and-stop": track_and_stop,
     "proved": proved,
 }

@@ -43,7 +43,10 @@ class Field:
         return self.family, self.means[design], spread, self.link
 
 
-def _normals(design: int, rho: float, rows: int, rng: np.random.Generator, size: int) -> np.ndarray:
+def correlated_normals(
+    design: int, rho: float, rows: int, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    """Standard normals, of which a share `rho` of the variance is common to paired designs."""
     own = np.random.default_rng([int(rng.integers(1 << 63)), design])
     common = rng.standard_normal((size, rows))
     return (rho**0.5 * common + (1 - rho) ** 0.5 * own.standard_normal((size, rows))).T
@@ -51,13 +54,13 @@ def _normals(design: int, rho: float, rows: int, rng: np.random.Generator, size:
 
 def _one(design: int, rho: float, margin: tuple, rng: np.random.Generator, size: int) -> np.ndarray:
     family, mean, spread, _ = margin
-    return _MARGINS[family](_normals(design, rho, 1, rng, size)[0], mean, spread)
+    return _MARGINS[family](correlated_normals(design, rho, 1, rng, size)[0], mean, spread)
 
 
 def _several(
     design: int, rho: float, margins: dict[str, tuple], rng: np.random.Generator, size: int
 ) -> dict[str, np.ndarray]:
-    normals = _normals(design, rho, len(margins), rng, size)
+    normals = correlated_normals(design, rho, len(margins), rng, size)
     return {
         name: _MARGINS[family](link * normals[0] + (1 - link**2) ** 0.5 * z, mean, spread)
         for (name, (family, mean, spread, link)), z in zip(margins.items(), normals, strict=True)

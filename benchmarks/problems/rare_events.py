@@ -6,8 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.problems.copula import correlated_normals
 from benchmarks.problems.problem import Limit, Problem
 from ordinal import vectorized
+
+_CORRELATION = 0.7
 
 
 class Output(NamedTuple):
@@ -22,16 +25,20 @@ class Output(NamedTuple):
     def mean(self) -> float:
         return self.usual + self.chance * self.jump
 
-    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        return rng.normal(self.usual, self.sd, size) + self.jump * (rng.random(size) < self.chance)
+    def draw(self, design: int, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Paired designs have correlated noise, and their events on the same days."""
+        noise = correlated_normals(design, _CORRELATION, 1, rng, size)[0]
+        return self.usual + self.sd * noise + self.jump * (rng.random(size) < self.chance)
 
 
-def _draw_fields(fields: Mapping[str, Output], rng: np.random.Generator, size: int) -> Any:
-    return {name: output.draw(rng, size) for name, output in fields.items()}
+def _draw_fields(
+    fields: Mapping[str, Output], design: int, rng: np.random.Generator, size: int
+) -> Any:
+    return {name: output.draw(design, rng, size) for name, output in fields.items()}
 
 
-def plain(outputs: list[Output], delta: float, **options: Any) -> Problem:
-    samplers = [vectorized(output.draw) for output in outputs]
+def _plain(outputs: list[Output], delta: float, **options: Any) -> Problem:
+    samplers = [vectorized(partial(each.draw, design)) for design, each in enumerate(outputs)]
     return Problem(samplers, [output.mean for output in outputs], delta, **options)
 
 
@@ -44,8 +51,8 @@ def _limited(
     at_least: bool = False,
 ) -> Problem:
     samplers = [
-        vectorized(partial(_draw_fields, {"cost": cost, "limited": output}))
-        for cost, output in zip(costs, limited, strict=True)
+        vectorized(partial(_draw_fields, {"cost": cost, "limited": output}, design))
+        for design, (cost, output) in enumerate(zip(costs, limited, strict=True))
     ]
     bound = Limit("limited", limit, tolerance, at_least, [output.mean for output in limited])
     return Problem(samplers, [cost.mean for cost in costs], delta, limits=(bound,))
@@ -60,7 +67,18 @@ def _breakdown_under_limit(chance: float) -> Problem:
 
 def _breakdown_in_shortlist(chance: float) -> Problem:
     fragile = Output(2, 1, chance, 4 / chance)
-    return plain([fragile, *(Output(mean, 1) for mean in (4.4, 4.6, 5.2, 5.4))], 0.5, top=2)
+    return _plain([fragile, *(Output(mean, 1) for mean in (4.4, 4.6, 5.2, 5.4))], 0.5, top=2)
+
+
+def breakdown(chance: float) -> Problem:
+    """The first design looks the best until it breaks down."""
+    return _plain([Output(2, 1, chance, 4 / chance), Output(5, 1)], 0.5)
+
+
+def windfall(chance: float) -> Problem:
+    """The first design is the best, but looks the worst until its event."""
+    usual = [Output(mean, 1) for mean in (5, 5.5, 6)]
+    return _plain([Output(8, 1, chance, -4 / chance), *usual], 0.5)
 
 
 RARE_EVENTS = {
@@ -68,7 +86,7 @@ RARE_EVENTS = {
     "breakdown_1_in_15_limit": _breakdown_under_limit(1 / 15),
     "breakdown_1_in_10_shortlist": _breakdown_in_shortlist(1 / 10),
     "breakdown_1_in_15_shortlist": _breakdown_in_shortlist(1 / 15),
-    "breakdown_1_in_10_best": plain([Output(2, 1, 0.1, 40), Output(5, 1)], 0.5),
+    "breakdown_1_in_10_best": breakdown(1 / 10),
     "rare_failure_beside_limit": _limited(
         [Output(0, 0, chance, 1) for chance in (0.01, 0.005, 0.001)],
         0.002,
@@ -91,6 +109,31 @@ RARE_EVENTS = {
         tolerance=0.05,
         at_least=True,
     ),
-    "uninsured": plain([Output(0, 0, 0.02, 50), Output(0.5)], 0.05),
-    "lottery": plain([Output(0, 0, 0.02, 50), Output(0.5, 0.01)], 0.5, maximize=True),
+    "uninsured": _plain([Output(0, 0, 0.02, 50), Output(0.5)], 0.05),
+    "lottery": _plain([Output(0, 0, 0.02, 50), Output(0.5, 0.01)], 0.5, maximize=True),
+}
+
+# Never tune on these.
+HELD_OUT = {
+    "outage_in_top_3": _plain(
+        [Output(30, 2, 0.08, -150), *(Output(mean, 2) for mean in (27, 24, 22, 20, 19, 15))],
+        1,
+        top=3,
+        maximize=True,
+    ),
+    "storm_for_two": _plain(
+        [Output(50, 4, 0.08, 90), Output(52, 4, 0.08, 70), Output(55, 4), Output(58, 4)],
+        1,
+        paired=True,
+    ),
+    "fine_on_a_budget": _limited(
+        [Output(wait, 1) for wait in (3, 4, 5)],
+        0.5,
+        [Output(900, 0, 0.04, 5000), Output(950), Output(800)],
+        limit=1000,
+        tolerance=50,
+    ),
+    "scrap_per_thousand": _plain(
+        [Output(0, 0, chance, 1000) for chance in (0.004, 0.012, 0.012)], 8, paired=True
+    ),
 }
