@@ -8,6 +8,7 @@ from ordinal.plots.by_design import differences, means, replications
 from ordinal.plots.by_field import tradeoff
 from ordinal.plots.by_round import allocations, stopping
 from ordinal.plots.of_studies import study
+from ordinal.plots.search import search
 from ordinal.plots.tails import rate_functions
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "means",
     "rate_functions",
     "replications",
+    "search",
     "stopping",
     "study",
     "tradeoff",

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ordinal.plots import by_design, by_field, by_round, canvas
+from ordinal.plots.search import search
 from ordinal.report.audience import MANAGER
 from ordinal.report.page import Picture, page
 from ordinal.report.presentation import Presentation, better
@@ -30,7 +31,7 @@ def illustrated_page(
     """`Result.to_html` documents the arguments."""
     shown = Presentation(result, MANAGER, labels)
     higher = fields.checked_higher(result, higher_is_better)
-    figures = list(_figures(shown, higher)) if result.total else []
+    figures = list(_figures(shown, higher) if result.total else _search(shown))
     try:
         pictures = [Picture(each.title, each.caption, canvas.svg(each.draw)) for each in figures]
     except ImportError:
@@ -61,6 +62,7 @@ def _figures(shown: Presentation, higher: list[str]) -> Iterator[_Figure]:
         yield _Figure(title, caption, partial(by_design.differences, result, labels=shown.labels))
 
     yield from _tradeoffs(shown, higher)
+    yield from _search(shown)
     yield _Figure(
         "Where the replications went",
         "A design with few replications is known less precisely.",
@@ -71,6 +73,18 @@ def _figures(shown: Presentation, higher: list[str]) -> Iterator[_Figure]:
             "How the evidence grew",
             "The stopping rule passes when the evidence reaches the dashed line.",
             partial(by_round.stopping, result),
+        )
+
+
+def _search(shown: Presentation) -> Iterator[_Figure]:
+    result = shown.result
+    if result.search is not None and len(result.search.progress):
+        yield _Figure(
+            "How the search went",
+            f"Below its progress, a panel shows how the {shown.describe(shown.objective.measure)} "
+            "changes when one parameter is moved from the point. These are the search's own "
+            "estimates, and are not certified.",
+            partial(search, result, labels=shown.labels),
         )
 
 

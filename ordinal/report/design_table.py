@@ -7,7 +7,7 @@ import numpy as np
 
 from ordinal._text import counted, one_line, plural
 from ordinal._types import Floats, Ints
-from ordinal.report.names import distinct
+from ordinal.report.names import IN_FULL, distinct, parameters_to_omit, values_of
 from ordinal.report.numbers import NumberFormat, format_for, given
 from ordinal.report.presentation import Presentation
 from ordinal.report.text_tables import Marked, Parts, Words
@@ -37,7 +37,7 @@ def design_table(shown: Presentation, most: int, width: int, others: list[str]) 
         *_others(shown, designs, width, others),
         ["replications", *(f"{count:,}" for count in result.counts[designs])],
     ]
-    return DesignTable(_rows(shown, designs, columns), list(_footnotes(shown, designs)))
+    return DesignTable(_rows(shown, designs, columns), list(_footnotes(shown, designs, width)))
 
 
 def field_table(shown: Presentation, most: int, width: int, others: list[str]) -> list[list[str]]:
@@ -63,7 +63,14 @@ def _rows(shown: Presentation, designs: Ints, columns: list[Column]) -> list[lis
 
 
 def _names(shown: Presentation, designs: Ints, width: int) -> Column:
-    return ["design", *distinct(shown.result.names, designs, width)]
+    names = shown.result.names
+    if _omitted(shown, designs, width):
+        names = tuple(map(values_of, names))
+    return ["design", *distinct(names, designs, width)]
+
+
+def _omitted(shown: Presentation, designs: Ints, width: int) -> tuple[str, ...]:
+    return parameters_to_omit([shown.result.names[design] for design in designs], width)
 
 
 def _objective(shown: Presentation, designs: Ints, width: int) -> Iterator[Column]:
@@ -115,8 +122,10 @@ def _others(shown: Presentation, designs: Ints, width: int, keys: list[str]) -> 
         yield [heading, *(number(mean) for mean in means)]
 
 
-def _footnotes(shown: Presentation, designs: Ints) -> Iterator[str]:
+def _footnotes(shown: Presentation, designs: Ints, width: int) -> Iterator[str]:
     result, present = shown.result, shown.statuses[designs]
+    if parameters := _omitted(shown, designs, width):
+        yield f"A design is given as {one_line(', '.join(parameters), IN_FULL)}."
     if Status.OUTSIDE in present:
         yield "* outside the limit"
     hidden = len(result.names) - len(designs)

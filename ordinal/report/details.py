@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ordinal._types import Ints
-from ordinal.report import advice, caveats
+from ordinal.report import advice, caveats, search
 from ordinal.report.numbers import given
 from ordinal.report.presentation import Presentation
 from ordinal.results import statuses
@@ -19,6 +19,7 @@ _LONG_NAME = 40  # characters: of designs with such names, only the nearest is n
 def figures(shown: Presentation) -> Iterator[str]:
     """How well the choice is known, what each limit did, and the gain over the baseline."""
     result = shown.result
+    yield from search.details(shown)
     if not result.total:
         return
     yield from _intervals_of_choices(shown)

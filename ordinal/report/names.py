@@ -1,12 +1,14 @@
 """Names that fit a column or a legend, and can still be told apart."""
 
 import itertools
+import numbers
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from ordinal._text import as_text, one_line
 from ordinal._types import Name
+from ordinal.loop.names import GridName
 
 IN_FULL = 2000  # characters: a name that is longer still is data, not words
 
@@ -30,6 +32,25 @@ def distinct(names: Sequence[Name], shown: Iterable[int], width: int) -> list[st
         for row in lookalikes:
             texts[row] += f" [{indices[row]}]"
     return texts
+
+
+def parameters_to_omit(names: Sequence[Name], width: int) -> tuple[str, ...]:
+    """The parameters of a grid whose names are too long, and can be given by their values alone."""
+    grid = [name for name in names if isinstance(name, GridName)]
+    if len(grid) < len(names) or all(len(name) <= width for name in grid):
+        return ()
+    if len({name.keys() for name in grid}) > 1:
+        return ()
+    values = [value for name in grid for _, value in name.items()]
+    readable = all(isinstance(value, str | numbers.Real) for value in values)
+    return grid[0].keys() if readable else ()
+
+
+def values_of(name: Name) -> Name:
+    """A grid's name without its parameters, as in "9, 5"."""
+    if not isinstance(name, GridName):
+        return name
+    return ", ".join(as_text(value) for _, value in name.items())
 
 
 def _in_full(names: list[Name]) -> list[str]:

@@ -69,7 +69,10 @@ def _opening(shown: Presentation, heading: str) -> Iterator[str]:
 
 
 def _designs(shown: Presentation) -> Iterator[str]:
-    yield "<h2>The designs</h2>"
+    if not shown.has_designs:
+        yield tags("p", details.figures(shown))
+        return
+    yield f"<h2>The {shown.candidate}s</h2>"
     rows, footnotes = design_table(shown, TABLE_ROWS, IN_FULL, others=[])
     yield html_table(rows, [], footnotes)
     designs = len(shown.result.names)
@@ -89,6 +92,8 @@ def _designs(shown: Presentation) -> Iterator[str]:
 def _key(shown: Presentation) -> Iterator[tuple[str, str]]:
     result, what = shown.result, shown.describe(shown.objective.measure)
     yield "Replication", "One simulated run of a design."
+    if shown.candidate == "finalist":
+        yield "Finalist", "One of the most promising designs that a search of many came upon."
     nouns = [each.measure.estimator.noun for each in (shown.objective, *shown.limited)]
     for noun, meaning in _STATISTICS.items():
         if noun in nouns:

@@ -78,6 +78,17 @@ class Presentation:
     def statuses(self) -> Ints:
         return statuses.statuses(self.result, self.behind)
 
+    @property
+    def candidate(self) -> str:
+        """What the result's designs are called. After a search they are a few of many."""
+        search = self.result.search
+        return "design" if search is None or search.whole else "finalist"
+
+    @property
+    def has_designs(self) -> bool:
+        """False while a search has no finalists, and the result's names only stand in for them."""
+        return self.result.search is None or self.result.total > 0
+
     def having(self, status: Status) -> Ints:
         """The designs of one status, best first."""
         ranking = self.result.ranking

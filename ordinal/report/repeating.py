@@ -19,6 +19,11 @@ _MOST_NAMED = 3
 def instruction(result: Findings) -> str:
     if result.stopped_by == ANALYSED:
         return "Give ordinal.analyze the same replications, with these settings."
+    if result.search is not None:
+        return (
+            "Give ordinal.search the same model, space and budget, with these settings and any "
+            "other option that was set."
+        )
     return (
         "Run the same model with these settings. Keep the order of the designs, and any other "
         "option that was set, such as the budget or the policy."
@@ -29,7 +34,9 @@ def settings(shown: Presentation) -> Iterator[tuple[str, str]]:
     """Terms and their values. Fields have their own names here, and not a reader's labels."""
     result = shown.result
     designs = len(result.names)
-    yield "Designs", f"{designs:,}: {shown.names(range(designs), _MOST_NAMED)}"
+    if shown.has_designs:
+        names = shown.names(range(designs), _MOST_NAMED)
+        yield f"{shown.candidate.capitalize()}s", f"{designs:,}: {names}"
     objective = one_line(shown.objective.measure.description, IN_FULL)
     yield "Objective", f"{objective} (maximize={result.maximize}, top={result.top})"
     for limit, estimate in zip(result.limits, shown.limited, strict=True):
@@ -45,6 +52,8 @@ def settings(shown: Presentation) -> Iterator[tuple[str, str]]:
     replications = f"{result.total:,}"
     if result.failures:
         replications += f", and {len(result.failures):,} that failed"
+    if result.search is not None and not result.search.whole:
+        replications += f", after {result.search.total:,} of the search"
     if result.stopped_by == ANALYSED:
         yield "Replications", replications
     else:

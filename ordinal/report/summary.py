@@ -7,7 +7,7 @@ from ordinal.report.audience import PYTHON, Audience
 from ordinal.report.design_table import design_table, fields_left_out
 from ordinal.report.names import IN_FULL
 from ordinal.report.presentation import TABLE_ROWS, Presentation
-from ordinal.report.text_tables import html_table, text_table
+from ordinal.report.text_tables import html_table, html_text, tags, text_table
 from ordinal.report.verdict import verdict
 
 if TYPE_CHECKING:
@@ -19,13 +19,18 @@ _NAME_WIDTH = 60  # characters, in a terminal, where a cell cannot wrap
 
 def as_text(result: "Result", audience: Audience = PYTHON) -> str:
     shown = Presentation(result, audience)
-    rows, footnotes = _table(shown, _NAME_WIDTH)
-    parts = [verdict(shown), [text_table(rows), *footnotes], _details(shown)]
+    table = []
+    if shown.has_designs:
+        rows, footnotes = _table(shown, _NAME_WIDTH)
+        table = [text_table(rows), *footnotes]
+    parts = [verdict(shown), table, _details(shown)]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
 def as_html(result: "Result") -> str:
     shown = Presentation(result)
+    if not shown.has_designs:
+        return html_text(tags("p", [*verdict(shown), *_details(shown)]))
     rows, footnotes = _table(shown, IN_FULL)
     return html_table(rows, verdict(shown), [*footnotes, *_details(shown)])
 

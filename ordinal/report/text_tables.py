@@ -56,8 +56,13 @@ def tags(tag: str, texts: Iterable[str]) -> str:
     return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
 
 
+def html_text(elements: str) -> str:
+    """Keep a notebook's MathJax from reading dollar signs as formulas."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{elements}</div>'
+
+
 def html_table(rows: Sequence[Sequence[str]], before: Sequence[str], after: Sequence[str]) -> str:
-    """A table between paragraphs. All text is escaped, and kept from a notebook's MathJax.
+    """A table between paragraphs. All text is escaped.
 
     The headings, the first column and `Parts` wrap. A table that is still too wide scrolls.
     """
@@ -71,11 +76,11 @@ def html_table(rows: Sequence[Sequence[str]], before: Sequence[str], after: Sequ
     for row in rows[1:]:
         cells = [html.escape(row[0]), *map(_unbroken, row[1:])]
         body += _html_row("td", cells, styles, _MARKED if isinstance(row, Marked) else "")
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore">{tags("p", before)}'
+    return html_text(
+        f"{tags('p', before)}"
         '<div style="overflow-x:auto"><table style="table-layout:auto;margin-left:0">'
         f"<thead>{header}</thead><tbody>{body}</tbody>"
-        f"</table></div>{tags('p', after)}</div>"
+        f"</table></div>{tags('p', after)}"
     )
 
 

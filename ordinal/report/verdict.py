@@ -10,7 +10,7 @@ import numpy as np
 
 from ordinal._text import counted, one_line, plural
 from ordinal._types import Ints
-from ordinal.report import advice, caveats
+from ordinal.report import advice, caveats, search
 from ordinal.report.numbers import confidence, given
 from ordinal.report.presentation import Presentation
 from ordinal.results import statuses
@@ -33,13 +33,15 @@ _ENDINGS = {
 def verdict(shown: Presentation) -> list[str]:
     result = shown.result
     withheld = list(_withheld(shown))
+    scope = list(search.verdict_lines(shown))
     if not result.total:
-        return [*withheld, f"{_ending(result)}, with no output so far."]
+        what = "no output" if result.search is None else "no output from finalists"
+        return [*withheld, f"{_ending(result)}, with {what} so far.", *scope]
     if withheld:
-        return [*withheld, _choice(shown), *_rivals(shown)]
+        return [*withheld, _choice(shown), *scope, *_rivals(shown)]
     if result.certified:
-        return [_choice(shown), _certificate(result), *_rivals(shown), *_assumption(result)]
-    return [_choice(shown), _not_certified(result), *_rivals(shown), *advice.advice(shown)]
+        return [_choice(shown), _certificate(shown), *scope, *_rivals(shown), *_assumption(result)]
+    return [_choice(shown), _not_certified(result), *_rivals(shown), *advice.advice(shown), *scope]
 
 
 def _withheld(shown: Presentation) -> Iterator[str]:
@@ -50,11 +52,12 @@ def _withheld(shown: Presentation) -> Iterator[str]:
 
 def _choice(shown: Presentation) -> str:
     result, chosen = shown.result, statuses.chosen(shown.result)
-    effort = f"of {_compared(result)} after {counted(result.total, 'replication')}"
+    effort = f"of {_compared(shown)} after {counted(result.total, 'replication')}"
     if not result.selected:
-        opening = "No design meets" if result.certified else "So far no design meets"
+        opening = "No" if result.certified else "So far no"
         nearest = shown.name(result.ranking[0])
-        return f"{opening} {the_limits(result)}, {effort}. The nearest is {nearest}."
+        claim = f"{opening} {shown.candidate} meets {the_limits(result)}"
+        return f"{claim}, {effort}. The nearest is {nearest}."
     if result.certified:
         opening = "Choose"
     else:
@@ -62,12 +65,12 @@ def _choice(shown: Presentation) -> str:
     return f"{opening} {shown.names(chosen, _MOST_CHOICES)}: {_reason(shown)}, {effort}."
 
 
-def _compared(result: Findings) -> str:
+def _compared(shown: Presentation) -> str:
     """The designs that the choice was made among."""
-    tried = int(np.count_nonzero(result.counts))
-    if tried < len(result.names):
-        return f"the {counted(tried, 'design')} tried,"
-    return counted(tried, "design")
+    tried = int(np.count_nonzero(shown.result.counts))
+    if tried < len(shown.result.names):
+        return f"the {counted(tried, shown.candidate)} tried,"
+    return counted(tried, shown.candidate)
 
 
 def _reason(shown: Presentation) -> str:
@@ -94,24 +97,26 @@ def the_limits(result: Findings) -> str:
     return f"the {plural('limit', len(result.limits))}"
 
 
-def _certificate(result: Findings) -> str:
+def _certificate(shown: Presentation) -> str:
+    result = shown.result
     if result.delta is None or result.alpha is None:
         return f"Certified: the stopping rule ({one_line(result.stopped_by)}) passed."
-    return f"Certified: with {confidence(result.alpha)} {_promise(result, given(result.delta))}."
+    return f"Certified: with {confidence(result.alpha)} {_promise(shown, given(result.delta))}."
 
 
-def _promise(result: Findings, delta: str) -> str:
+def _promise(shown: Presentation, delta: str) -> str:
+    result, design = shown.result, shown.candidate
     size = len(result.selected)
     if not result.limits:
         if size == 1:
             return f"it is the best, or less than {delta} worse"
         return f"each is among the best {size:,}, or less than {delta} worse than the last of those"
     if not size:
-        return "every design misses a limit"
+        return f"every {design} misses a limit"
     within = f"{'it' if size == 1 else 'each'} misses no limit by its tolerance or more"
     if size < result.top:
-        return f"{within}, and every other design misses a limit"
-    return f"{within}, and no other design that meets every limit is {delta} or more better"
+        return f"{within}, and every other {design} misses a limit"
+    return f"{within}, and no other {design} that meets every limit is {delta} or more better"
 
 
 def _assumption(result: Findings) -> Iterator[str]:

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from ordinal import Normal, analyze, select_best
+from ordinal import Normal, analyze, grid, select_best
 from ordinal.report.design_table import design_table
 from ordinal.report.names import distinct
 from ordinal.report.numbers import format_for
@@ -12,6 +12,7 @@ from ordinal.report.presentation import Presentation
 from tests.results import kinds
 
 BEHIND = "behind the choice (95% interval)"
+RULES = ["fifo", "vip"]
 
 
 def table(result):
@@ -122,6 +123,15 @@ def test_long_names_keep_what_tells_them_apart():
     names = [f"The weekday roster with {n} agents in the northern centre" for n in (8, 9)]
     found = distinct([*names, "today"], range(3), 24)
     assert found == ["... with 8 agents...", "... with 9 agents...", "today"]
+
+
+def test_a_grid_of_many_parameters_is_listed_by_its_values():
+    shifts = {f"shift_from_{hour}": [hour] for hour in range(6, 12)}
+    plans = grid(lambda rng, **agents: rng.normal(agents["rule"] == "vip"), **shifts, rule=RULES)
+    result = select_best(plans, budget=80, rng=1)
+    assert columns(result)["design"] == [f"6, 7, 8, 9, 10, 11, {rule}" for rule in RULES]
+    assert table(result).footnotes == [f"A design is given as {', '.join(shifts)}, rule."]
+    assert all(f">{name}<" in result._repr_html_() for name in plans)
 
 
 def test_numpy_numbers_in_names_print_as_numbers():

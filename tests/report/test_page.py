@@ -9,7 +9,7 @@ import attrs
 import matplotlib.pyplot as plt
 import pytest
 
-from ordinal import AtMost, IndifferenceZone, analyze, grid, select_best
+from ordinal import AtMost, IndifferenceZone, analyze, grid, search, select_best
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.plots import canvas
 from tests.results import kinds
@@ -123,6 +123,21 @@ def test_a_statistic_is_never_called_a_mean_and_takes_labels(quickly):
     assert "lowest 0.9 quantile of waits (minutes)" in read.texts[0]
     assert "The trade-off with the cost of a call" in read.titles
     assert "90th percentile" in read.after("Quantile")
+
+
+def test_a_search_claims_nothing_beyond_its_finalists(quickly):
+    def model(rng, a, b):
+        return {"cost": abs(a - 70) + abs(b - 20) + rng.normal(), "wait": rng.normal(9)}
+
+    options = {"constraints": [AtMost("wait", 1, tolerance=1)], "stop": IndifferenceZone(1)}
+    space = {"a": range(100), "b": range(100)}
+    result = search(model, space, metric="cost", budget=300, rng=1, **options)
+    choice, certificate, scope, *_ = kinds.verdict_of(result)
+    assert choice.startswith("No finalist meets the limit")
+    assert certificate.endswith("every finalist misses a limit.") and "of 10,000 designs" in scope
+    read = Read(result)
+    assert scope in read.texts and "How the search went" in read.titles
+    assert f"after {result.search.total} of the search" in read.after("Replications")
 
 
 def test_an_objective_without_a_name_can_be_labelled(quickly):
