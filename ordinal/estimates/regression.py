@@ -99,7 +99,9 @@ class Regressions:
         x = pairs.x - pairs.each(x_shift)
         y = pairs.y - pairs.each(y_shift)
         xx = pairs.sums(x * x)
-        prior_slopes = np.where(summary.quiet[short], 0.0, 1.0)
+        # The prior is that the two move together, as far as the shorter has moved at all.
+        yy = pairs.sums(y * y)
+        prior_slopes = np.sqrt(yy / np.maximum(xx, yy + TINY_VARIANCE))
         slopes = slope(pairs.sums(x * y), xx, long_variances, prior_slopes)
         residuals = y - pairs.each(slopes) * x
         mean_squares = pairs.sums(residuals * residuals) / shared

@@ -14,7 +14,7 @@ from ordinal.estimates.fields import AHEAD, RIVAL, Field
 
 # B, in standard deviations. A choice that breaks down is a commoner hazard than a rival's windfall.
 _CHOICE_REACH = 45
-_RIVAL_REACH = 22
+_RIVAL_REACH = 20
 _REACH_PER_KURTOSIS = 2  # if that is more: the standard deviation of a heavy tail says little
 
 # The caps, as multiples of c. Each is the rarity, 1 in so many, of an event that would be seen.
@@ -62,8 +62,9 @@ def _rarities(comparisons: Comparisons, field: Field, columns: Flags) -> Floats:
     caps = _caps_of_closest(comparisons, field, columns)[designs]
     caps[AHEAD] = np.maximum(caps[AHEAD], _USUAL_RARITY)
     caps = np.maximum(caps, _CONSTANT_RARITY * comparisons.quiet[:, columns])
-    reaches = _reaches(field, designs)
-    return np.asarray(np.maximum(np.minimum(reaches / gaps, caps), to_survive_jump))
+    rarities = np.minimum(_reaches(field, designs) / gaps, caps)
+    rarities = np.maximum(rarities, _CONSTANT_RARITY * _without_scale(field, designs))
+    return np.asarray(np.maximum(rarities, to_survive_jump))
 
 
 def _reaches(field: Field, designs: Ints) -> Floats:
@@ -71,13 +72,19 @@ def _reaches(field: Field, designs: Ints) -> Floats:
     summary, pool = field.summary, field.pool
     variances = np.maximum(summary.variances[designs].max(axis=0), pool.variance)
     multiples = np.maximum([[_CHOICE_REACH], [_RIVAL_REACH]], _REACH_PER_KURTOSIS * pool.kurtosis)
-    reaches = multiples * np.sqrt(variances)
-    # A constant has no scale of its own. Only a rival borrows one, and not if it is always 0, as
-    # a lottery is until it is won.
-    unknown = summary.quiet[designs]
+    return np.asarray(multiples * np.sqrt(variances))
+
+
+def _without_scale(field: Field, designs: Ints) -> Flags:
+    """The sides that have never varied, so that no gap is known to be wide.
+
+    A rival borrows the other designs' scale, unless it is always 0, as a lottery is until won.
+    """
+    summary = field.summary
+    constant = summary.quiet[designs]
     if not summary.quiet.all():
-        unknown[RIVAL] &= summary.means[designs[RIVAL]] == 0
-    return np.where(unknown, np.inf, reaches)
+        constant[RIVAL] &= summary.means[designs[RIVAL]] == 0
+    return constant
 
 
 def _caps_of_closest(comparisons: Comparisons, field: Field, columns: Flags) -> Floats:
