@@ -1,8 +1,19 @@
 import numpy as np
+from scipy import stats
 
 from ordinal.loop.estimation import view_of
 from ordinal.loop.ledger import Batch
 from ordinal.loop.question import Question
+
+
+def even_normal(size):
+    """A standard normal sample with no luck in it."""
+    values = stats.norm.ppf((np.arange(size) + 0.5) / size)
+    return values / values.std(ddof=1)
+
+
+def shuffled(values, seed):
+    return np.random.default_rng(seed).permutation(values)
 
 
 def estimates_from(samples, fields=None, **question):

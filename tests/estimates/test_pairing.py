@@ -1,10 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import optimize
 
 import ordinal
 from ordinal import IndifferenceZone, select_best, vectorized
-from tests.estimates.helpers import estimates_from
+from tests.estimates.helpers import estimates_from, even_normal
 from tests.helpers import assert_within_noise
 
 
@@ -134,3 +136,78 @@ def test_intervals_and_the_forecast_use_the_pairing():
         correlated([0, 0.01], [1] * 2, 0.99), stop=rule, budget=needed // 2, **options
     )
     assert 0.1 < early.replications_to_settle() / (needed / 2) < 10  # unpaired it is 100 times more
+
+
+def congested(seed):
+    """A calm leader that meets wild days later, a nearly constant design, and an overloaded one."""
+    rng = np.random.default_rng(seed)
+    load = np.append(rng.normal(0, 0.5, 10), rng.normal(0, 1.5, 90))
+    noise = rng.normal(size=(3, 100))
+    return {
+        "calm": np.exp(2 * load) + 0.01 * noise[0] ** 2,
+        "idle": (1e-4 * (9 + load + 0.1 * noise[1]) + 30)[: 100 if seed % 2 else 10],
+        "overloaded": (5000 + 1000 * load + 100 * noise[2])[:10],
+    }
+
+
+@pytest.mark.filterwarnings("ignore:.*very heavy tail")
+@pytest.mark.parametrize("seed", range(6))
+def test_pairing_is_never_much_worse_than_ignoring_it(seed):
+    rows = congested(seed)
+    paired, plain = (ordinal.analyze(rows, delta=5, paired=flag) for flag in (True, False))
+    assert (np.ptp(paired.intervals, axis=1) <= 1.5 * np.ptp(plain.intervals, axis=1)).all()
+    for pair in itertools.combinations(rows, 2):
+        widths = [np.ptp(result.difference(*pair)[1:]) for result in (paired, plain)]
+        assert widths[0] <= 1.5 * widths[1]
+    assert paired.replications_to_settle() <= 3 * plain.replications_to_settle()
+    assert paired.pairing_gain > 0.7
+
+
+def test_a_steep_slope_from_calm_days_is_not_carried_to_wild_ones():
+    calm = even_normal(30)
+    long = np.concatenate([calm, np.full(30, 10.0)])
+    estimates = estimates_from([long, 1000 + 100 * calm], paired=True)
+    assert estimates.means[1] == pytest.approx(1000)
+
+
+def test_a_nearly_constant_leader_does_not_magnify_the_noise():
+    days = even_normal(40)
+    paired, plain = (
+        estimates_from([1e-4 * days, 3 + days], paired=flag).comparisons().noise().sum()
+        for flag in (True, False)
+    )
+    assert paired <= plain
+
+
+def test_calm_shared_days_leave_room_for_a_day_on_which_designs_differ():
+    days = 10 * even_normal(20)
+    calm = estimates_from([days, days + 1], paired=True).comparisons()
+    assert calm.noise().sum() > 0.1 * days.var() / 20**2
+    storms = np.append(days, [0] * 18 + [200, -200])
+    wild = estimates_from([storms, days + 1], paired=True).comparisons()
+    assert wild.noise().sum() > 0.2 * (storms.var() - days.var()) / 20
+
+
+def test_every_field_is_adjusted_alike():
+    """The second design has met only the ten quietest days."""
+    load = np.sort(np.random.default_rng(1).gamma(20, 1, 60))
+    load = np.concatenate([load[:30:3], np.delete(load, np.s_[:30:3])])
+    rows = {
+        name: {"cost": load[:size] + more, "wait": load[:size] - more, "idle": load[:size] + more}
+        for name, size, more in (("a", 60, 0), ("b", 10, 2))
+    }
+    limit = ordinal.AtMost("wait", 50, tolerance=1)
+    result = ordinal.analyze(rows, metric="cost", constraints=[limit], paired=True)
+    frame = result.to_frame()
+    assert frame["mean"].tolist() == pytest.approx(load.mean() + np.array([0, 2]))
+    assert frame["mean_idle"].tolist() == pytest.approx(frame["mean"].tolist())
+    assert result.limits[0].means == pytest.approx(load.mean() - np.array([0, 2]))
+    assert "adjusted" in [each.code for each in result.diagnostics]
+
+
+def test_an_adjusted_mean_is_possible_and_a_constant_stays_as_it_is():
+    demand = np.append(np.linspace(90, 150, 10), np.full(50, 20.0))
+    rows = {stock: np.maximum(demand[:size] - stock, 0) for stock, size in ((80, 60), (140, 10))}
+    result = ordinal.analyze(rows | {"rented": np.full(10, 30.0)}, paired=True)
+    assert result.means.min() >= 0 and result.intervals.min() >= 0
+    assert result.means[2] == 30

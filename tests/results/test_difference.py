@@ -4,6 +4,7 @@ from scipy import stats
 
 import ordinal
 from ordinal import Normal, select_best
+from tests.estimates.helpers import even_normal
 
 
 def told(samples, **options):
@@ -53,3 +54,24 @@ def test_the_interval_reaches_further_on_the_side_of_a_tail():
     estimate, low, high = result.difference("skewed", "even")
     assert high - estimate > 1.1 * (estimate - low)
     assert result.difference("even", "skewed") == pytest.approx((-estimate, -high, -low))
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize("whole", [1, 100])
+def test_the_interval_of_a_share_stays_a_share(whole, maximize):
+    rows = {"none": [0] * 9 + [whole], "all": [whole] * 9 + [0], "most": [0.9 * whole] * 10}
+    result = ordinal.analyze(rows, maximize=maximize)
+    assert (result.intervals.min(), result.intervals.max()) == (0, whole)
+
+
+def test_the_interval_of_a_skewed_mean_covers_more_often_than_students():
+    samples, mean = np.random.default_rng(1).lognormal(size=(1500, 15)), np.exp(0.5)
+    low, high = ordinal.analyze(dict(enumerate(samples))).intervals.T
+    students = np.mean(stats.ttest_1samp(samples, mean, axis=1).pvalue > 0.05)
+    assert np.mean((low <= mean) & (mean <= high)) > students + 0.03
+
+
+def test_the_choice_among_ties_has_more_room_on_its_flattered_side():
+    result = ordinal.analyze({design: even_normal(50) + design / 1000 for design in range(20)})
+    low, high = result.intervals[0] - result.means[0]
+    assert high / -low == pytest.approx(stats.t.isf(0.025 / 20, 49) / stats.t.isf(0.025, 49), 0.01)

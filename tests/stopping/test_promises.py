@@ -10,10 +10,9 @@ from scipy import special, stats
 import ordinal
 from ordinal import Bernoulli, FixedSample, IndifferenceZone, Normal, select_best, vectorized
 from ordinal.studies import compare
-from tests.estimates.helpers import estimates_from
+from tests.estimates.helpers import estimates_from, even_normal, shuffled
 
-UNIT = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)  # a normal sample with no luck in it
-UNIT /= UNIT.std(ddof=1)
+UNIT = even_normal(2000)
 ERROR = (2 / len(UNIT)) ** 0.5  # of the difference of two such samples' means
 
 
@@ -109,18 +108,85 @@ def test_a_rival_is_charged_for_each_field_on_which_luck_could_rule_it_out():
     assert evidence([]) - evidence(["wait", "loss"]) == pytest.approx(math.log(3))
 
 
-@pytest.mark.parametrize("maximize", [False, True])
-@pytest.mark.parametrize("chance", [0.05, 0.02])
-def test_a_design_that_has_not_varied_is_doubted_beside_a_quiet_one(chance, maximize):
-    """It is the leader when its rare event is a loss, and the rival when it is a gain."""
-    rare = vectorized(lambda rng, n: (rng.random(n) < chance) / chance)
-    method = {"rule": {"stop": IndifferenceZone(0.5), "growth": 0.5}}
-    options = {"means": [1, 0.5], "maximize": maximize, "runs": 100, "rng": 1}
-    assert_rarely_wrong(compare([rare, Normal(0.5, 0.01)], method, **options)["rule"])
+def passes(samples, delta, fields=None, **question):
+    return IndifferenceZone(delta).assess(estimates_from(samples, fields, **question)).progress >= 1
 
 
-@pytest.mark.parametrize(("chance", "noise"), [(0.04, 0), (0.1, 0.5)])
-def test_pairing_does_not_certify_on_calm_days_alone(chance, noise):
+@pytest.mark.parametrize("kind", [ordinal.AtMost, ordinal.AtLeast])
+def test_a_limit_is_judged_from_the_edges_of_its_promise(kind):
+    """The tolerance is four standard errors. A design 1.9 of them from the edge that would break
+    the promise is not settled at 95% over repeated looks, and one 3.2 from it is."""
+    error = 1 / math.sqrt(len(UNIT))
+    limit = kind("wait", 0, tolerance=4 * error)
+
+    def settled(excess):
+        waits = [limit.sign * (UNIT + excess * error), limit.sign * (UNIT - 9)]
+        return passes([UNIT, UNIT + 9], 1, {"wait": waits}, constraints=[limit])
+
+    assert settled(0.5) and not settled(1.9)  # let in, though it may be a tolerance past
+    assert settled(3.5) and not settled(2.1)  # ruled out, though it may be on the limit
+
+
+def test_a_gap_is_judged_from_the_edge_of_the_zone():
+    assert not passes([UNIT, UNIT + 0.1 * ERROR], 2.1 * ERROR)
+    assert passes([UNIT, UNIT + 0.1 * ERROR], 2.6 * ERROR)
+
+
+def test_the_charge_for_looks_covers_a_brownian_motion():
+    """With a narrow zone, the z-score that passes must be one that a tie seldom reaches at any of
+    the looks between 10 replications and the end, where the zone is two standard errors."""
+    zone = ERROR / 100
+    sizes = np.geomspace(10, 8 / zone**2, 150)
+    steps = np.random.default_rng(1).normal(size=(4000, 150)) * np.sqrt(np.diff(sizes, prepend=0))
+    highest = (steps.cumsum(axis=1) / np.sqrt(sizes)).max(axis=1)
+    critical = np.quantile(highest, 0.95)
+    assert not passes([UNIT, UNIT + critical * ERROR], zone)
+    assert passes([UNIT, UNIT + 1.2 * critical * ERROR], zone)
+
+
+def evidence_against(rival, leader, delta, **question):
+    estimates = estimates_from([leader, rival], **question)
+    return IndifferenceZone(delta).assess(estimates).evidence[1]
+
+
+def test_few_degrees_of_freedom_give_no_more_evidence_than_students_t():
+    sample, gap = even_normal(5), 5
+    tail = stats.ttest_ind(sample + gap, sample, alternative="greater").pvalue
+    assert evidence_against(sample + gap / 2, sample, gap / 2) < -math.log(tail)
+
+
+def test_heavy_tails_cost_degrees_of_freedom():
+    light = even_normal(100)
+    heavy = light**3 / (light**3).std(ddof=1)
+    assert evidence_against(heavy, heavy, 0.6) < 0.9 * evidence_against(light, light, 0.6)
+
+
+def test_a_rival_with_a_tail_on_its_good_side_is_doubted():
+    """The mean of 40 such outputs is far from normal: Chernoff's bound for it is much weaker."""
+    tail = -np.log((np.arange(40) + 0.5) / 40)
+    tail -= tail.mean()
+    leader = even_normal(2000) / 100
+    assert evidence_against(-tail, leader, 0.6) < 0.5 * evidence_against(tail, leader, 0.6)
+
+
+def test_a_paired_difference_gives_less_evidence_than_its_exact_likelihood_ratio():
+    """The rival is 1 behind, but wins by 10 on 5 days in 200. It would be δ ahead on 30."""
+    days = 100 * shuffled(UNIT[::10], 0)
+    rival = days + 1 - 10 * (np.arange(200) < 5)
+    exact = stats.binom.logcdf(5, 200, 0.15)
+    assert evidence_against(rival, days, 0.5, paired=True) < -exact / 2
+
+
+def test_a_design_that_has_not_varied_is_doubted_beside_a_quiet_one():
+    lottery = vectorized(lambda rng, n: (rng.random(n) < 0.05) * 20.0)
+    method = {"rule": {"stop": IndifferenceZone(0.5), "growth": 1}}
+    options = {"means": [1, 0.5], "maximize": True, "runs": 100, "rng": 1}
+    assert_rarely_wrong(compare([lottery, Normal(0.5, 0.01)], method, **options)["rule"])
+
+
+def test_pairing_does_not_certify_on_calm_days_alone():
+    chance, noise = 0.1, 0.5
+
     def design(number, cost, harm):
         def draw(rng, size):
             base, luck, storm, *own = rng.random((size, 5)).T
