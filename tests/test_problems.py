@@ -7,7 +7,7 @@ import pytest
 from numpy.random import default_rng
 from scipy import stats
 
-from benchmarks.problems import NEW, flow_line, goals, paired
+from benchmarks.problems import NEW, easy, flow_line, goals, paired, rare_events
 from tests.helpers import ROOT
 
 GOALS = goals.TOP | goals.LIMITS | goals.BOTH
@@ -29,6 +29,13 @@ def test_samplers_have_their_stated_means(name):
     problem = (NEW | GOALS)[name]
     means = np.transpose([problem.means, *(limit.means for limit in problem.limits)])
     assert_mean(np.array([fields(problem, i, i, 3000) for i in range(len(means))]), means)
+
+
+def test_the_easy_and_rare_problems_have_their_stated_means():
+    groups = easy.FAR_APART, easy.RARELY_MISSED, rare_events.RARE_EVENTS, rare_events.HELD_OUT
+    for problem in (easy.OVERSTAFFED, *(each for group in groups for each in group.values())):
+        means = np.transpose([problem.means, *(limit.means for limit in problem.limits)])
+        assert_mean(np.array([fields(problem, i, i, 40_000) for i in range(2)]), means[:2])
 
 
 @pytest.mark.parametrize("name", GOALS)

@@ -70,8 +70,8 @@ def test_a_heavy_tail_takes_a_longer_sample_if_pairing_does_not_cancel_it(paired
     assert required(samples, 0.1, paired=paired).sum() > 20 * kurtosis > 400
 
 
-def test_a_noisy_rival_five_deviations_behind_is_sampled_beyond_its_first_round():
-    assert required([even_normal(400) / 9, 4 + even_normal(10)], 1)[1] > 10
+def test_a_paired_rival_four_deviations_behind_is_sampled_beyond_its_first_round():
+    assert required(normals([0, 3]), 1, paired=True)[1] > 12
 
 
 def test_a_very_heavy_tail_may_reach_further_than_its_standard_deviation_says():
