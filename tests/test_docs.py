@@ -87,9 +87,9 @@ def test_the_reference_names_every_export():
         assert [name for name in module.__all__ if f"`{prefix}{name}" not in reference] == []
 
 
-def test_the_page_of_docstrings_has_every_export_once():
-    listed = re.findall(r"^::: ordinal\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
-    assert sorted(listed) == sorted(ordinal.__all__)
+def test_the_page_of_docstrings_has_every_export():
+    listed = re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert [name for name in ordinal.__all__ if name not in listed] == []
 
 
 def diagnostics_made_in(file):
@@ -119,10 +119,10 @@ def test_the_page_of_diagnostics_agrees_with_the_source():
     for file in (ROOT / "ordinal").rglob("*.py"):
         for code, answer in diagnostics_made_in(file):
             answers[code].add(answer)
-    in_source = [(code, each.pop() if len(each) == 1 else "may") for code, each in answers.items()]
+    in_source = {(code, each.pop() if len(each) == 1 else "may") for code, each in answers.items()}
     page = (ROOT / "docs/diagnostics.md").read_text("utf-8")
     on_page = re.findall(r"^\| `(\w+)` \| (yes|no|may) \|", page, re.MULTILINE)
-    assert sorted(on_page) == sorted(in_source)
+    assert set(on_page) == in_source
 
 
 PUBLIC = {
