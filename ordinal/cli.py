@@ -11,11 +11,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ordinal import plots
 from ordinal._options import spelled_by
 from ordinal._text import one_line, printable
+from ordinal._types import Floats
 from ordinal._version import __version__
 from ordinal.analysis import analyze
 from ordinal.errors import ReliabilityWarning
@@ -32,6 +31,7 @@ from ordinal.tables.groups import REDUCTIONS
 
 _BAD_CALL = 2
 _INTERRUPTED = 130
+_LARGEST_FRACTION = 2  # a load or a return may pass 100%, but seldom this
 _AUDIENCE = Audience(all_fields="--json", all_counts="--next")
 _SWITCHES_OFF = {"replication": "--in-order", "failed": "--none-failed"}
 
@@ -253,12 +253,13 @@ def _analyze(options: argparse.Namespace) -> Result:
     return result
 
 
-def _check_percent(text: str, measure: str, means: Any) -> None:
+def _check_percent(text: str, measure: str, means: Floats) -> None:
     """80% is 0.8, which says nothing of a column that runs to 100, and 1% is not relative."""
-    if text.strip().endswith("%") and abs(number(text)) <= 1 < np.nanmin(abs(means)):
+    largest = abs(means).max()
+    if text.strip().endswith("%") and abs(number(text)) <= 1 and largest > _LARGEST_FRACTION:
         raise ValueError(
-            f"{text} means {number(text):g}, but {measure} is above 1 for every design, so it is "
-            "no fraction. Give the number in the column's own units, with no percent sign."
+            f"{text} means {number(text):g}, but {measure} reaches {largest:.4g}, so it is no "
+            "fraction. Give the number in the column's own units, with no percent sign."
         )
 
 

@@ -86,7 +86,7 @@ def test_with_no_delta_it_says_what_is_settled_and_what_less_would_cost():
     for count, delta in costs:
         forecast = analyze(data, delta=float(delta), alpha=0.1).replications_to_settle()
         assert int(count.replace(",", "")) == pytest.approx(forecast, rel=0.05)
-    few = analyze(drawn({"a": 0, "b": 50}, 5))
+    few = analyze(drawn({"a": 0, "b": 5}, 5))
     assert noted(few, "settle no difference yet") and noted(few, "too few to show a rare")
 
 
@@ -194,11 +194,13 @@ def test_a_runs_outputs_read_back_to_its_answer(tmp_path, names, paired):
     plans = {name: model(mean) for mean, name in enumerate(names)}
     run = ordinal.select_best(plans, metric="cost", stop=IndifferenceZone(1), rng=1, **question)
     run.outputs.to_csv(tmp_path / "runs.csv")
-    result = analyze(tmp_path / "runs.csv", delta=1, **question)
+    result = analyze(tmp_path / "runs.csv", metric="cost", delta=1, **question)
     assert (result.names, result.best, result.certified) == (names, names[1], True)
     assert all(result.samples[name].tolist() == run.samples[name].tolist() for name in names)
     assert result.intervals == pytest.approx(run.intervals, rel=1e-3)
     assert set(result.metrics[names[0]]["field_design"]) == {7}
+    with pytest.raises(ValueError, match="no column 'wiat'"):
+        analyze(tmp_path / "runs.csv", metric="wiat")
 
 
 def test_a_failed_replication_is_an_empty_row():
@@ -212,7 +214,7 @@ def test_a_failed_replication_is_an_empty_row():
     assert list(zip(empty.design, empty.replication, strict=True)) == [
         (each.design, each.replication) for each in run.failures
     ]
-    assert noted(analyze(frame), f"Left out {len(run.failures)} replications")
+    assert noted(analyze(frame, failed=False), f"Left out {len(run.failures)} replications")
 
 
 def test_data_given_as_models_are_pointed_to_analyze():

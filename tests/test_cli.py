@@ -62,6 +62,8 @@ def test_it_prints_what_the_library_gives(run):
         ("analyze runs.csv --metric Cost --at-most Wait x 1", "two numbers"),
         ("analyze runs.csv --metric Cost --next", "--next 100"),
         ("analyze runs.csv --metric Cost --plot no/such.png", "Cannot draw in 'no/such.png'"),
+        ("analyze runs.csv --metric share:Cost:5", "share:COL:at_most=X"),
+        ("analyze runs.csv --metric Cost --where Rep", "as in load=90"),
         ("show runs.csv", "runs.csv"),
         ("show gone.db", "no checkpoint"),
     ],
@@ -109,3 +111,46 @@ def test_the_report_is_the_results_page(run):
     assert "&lt;b&gt;" in page and "<b>" not in page and "Give ordinal.analyze the same" in page
     code, _, err = run("analyze runs.csv --report nowhere/page.html")
     assert code == 2 and "nowhere" in err
+
+
+def test_advice_names_options_and_leaves_users_names_alone(run):
+    rows = [f'"beds=4, alpha={a}",1,{x}' for a, x in ((0.5, 1), (0.5, 2), (0.9, 3), (0.9, 5))]
+    Path("grid.csv").write_text("\n".join(["Scenario,Rep,Wait", *rows]))
+    _, _, err = run("analyze grid.csv")
+    assert "'beds=4, alpha=0.5'" in err and "give --reduce one of" in err
+    with pytest.raises(ValueError, match="give reduce= one of"):
+        ordinal.analyze("grid.csv")
+
+
+def test_rows_are_filtered_combined_and_marked_as_failed(run):
+    rows = [
+        f"{name},{load},{day},{(day, load) == (2, 90)},{mean + load + day + patient}"
+        for name, mean in (("a", 0), ("b", 100))
+        for load in (10, 90)
+        for day in range(3)
+        for patient in (0, 1, 5)
+    ]
+    Path("log.csv").write_text("\n".join(["Design,load,Day,crashed,a:b", *rows]))
+    line = "analyze log.csv --replication Day --where load=90 --json"
+    for options, means in {
+        "--metric a:b --reduce max --none-failed": [96, 196],
+        '--metric mean:"a:b" --reduce sum --failed crashed': [277.5, 577.5],
+        '--metric average:"a:b"': [93, 193],
+        '--metric quantile:"a:b":50%': [92, 192],
+        '--metric share:"a:b":at_least=91:at-most=95': [6 / 9, 0],
+        '--metric ratio:"a:b":load': [93 / 90, 193 / 90],
+    }.items():
+        assert json.loads(run(f"{line} {options}")[1])["means"] == pytest.approx(means), options
+    limit = '--metric Day --reduce max --at-most average:"a:b" 100 1'
+    assert json.loads(run(f"{line} {limit}")[1])["limits"][0]["within"] == [True, False]
+
+
+def test_percentages_are_read_and_never_confused_with_plain_numbers(run):
+    plans = (("two", 200, 30), ("four", 400, 3))
+    rows = [f"{n},{cost},{late + k}%,{late + k}" for n, cost, late in plans for k in (0, 1, 0.3)]
+    Path("late.csv").write_text("\n".join(["Scenario,Cost,Late,Points", *rows]))
+    line = "analyze late.csv --metric Cost --json --at-most"
+    assert json.loads(run(f"{line} Late 5% 1%")[1])["best"] == "four"
+    assert "For 5%, give 0.05" in run(f"{line} Late 5 1")[2]
+    assert "no percent sign" in run(f"{line} Points 5% 1%")[2]
+    assert "a delta of 2 means 200%" in run("analyze late.csv --metric Late --delta 2")[2]

@@ -9,7 +9,7 @@ from ordinal.diagnostics.conclusion import conclude
 from ordinal.diagnostics.outputs import NO_EVENT, check_outputs
 from ordinal.diagnostics.table_failures import check_failures
 from ordinal.diagnostics.table_pairing import check_pairing, refuse_sorted
-from ordinal.diagnostics.table_rows import check_rows
+from ordinal.diagnostics.table_rows import COPIES, check_rows
 from ordinal.errors import warn_user
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.rounds import Rounds
@@ -30,21 +30,28 @@ def judge(runs: Replications, settings: Settings, alpha: float) -> Result:
     for batch in batches_of(runs, settings):
         rounds.add(batch)
         gaps += len(batch.errors)
-    of_outputs = check_outputs(rounds)
+    of_rows = list(check_rows(runs, settings))
+    # A log's rows also repeat, but the table can name their cause better than the outputs can.
+    is_explained = any(finding.withholds and finding.code != COPIES for finding in of_rows)
+    if is_explained or not check_outputs(rounds):
+        for finding in of_rows:
+            if finding.withholds:
+                rounds.warn(finding)
+            else:
+                rounds.note(finding)
     if settings.bounds and (runs.lost.any() or gaps):
         rounds.warn(_nothing_proved())
     rounds.advance()
     rounds.halt(ANALYSED)
-    result = conclude(rounds, attrs.evolve(rounds.status(), alpha=alpha, note=None), warn=True)
+    result = conclude(rounds, attrs.evolve(rounds.status(), alpha=alpha), warn=True)
 
-    found = [] if of_outputs else list(check_rows(runs, result))  # copies would be named twice
-    if result.paired or not found:  # steps and settings rise and fall together too
-        found.extend(check_pairing(runs, result, gaps))
-    found.extend(check_failures(runs, result))
-    for finding in found:
+    of_failures = list(check_failures(runs, result))
+    for finding in of_failures:
         if finding.withholds:
             warn_user(finding.message)
-    result = _with(result, found)
+    # Steps and settings rise and fall together across designs, as paired runs do.
+    of_pairing = check_pairing(runs, result, gaps) if result.paired or not of_rows else ()
+    result = _with(result, [*of_failures, *of_pairing])
     diagnostics = (*advice.as_diagnostics(result), *result.diagnostics, *runs.diagnostics)
     return attrs.evolve(result, diagnostics=diagnostics)
 

@@ -78,8 +78,8 @@ def lag_one(ranks: Floats) -> Correlation:
     if size < _LEAST_IN_SERIES or not ranks.var():
         return Correlation(0, 0)
     ratio = (np.diff(ranks) ** 2).sum() / (size * ranks.var())
-    variance = 4 * (size - 2) * (5 * size**2 - 2 * size - 9)
-    variance /= 5 * size * (size + 1) * (size - 1) ** 2
+    variance = 0.8 * (size - 2) * (5 * size**2 - 2 * size - 9)
+    variance /= size * (size + 1) * (size - 1) ** 2
     return Correlation(float(1 - ratio / 2), float((2 - ratio) / math.sqrt(variance)))
 
 
@@ -119,7 +119,7 @@ def chance_of_group_effect(samples: Sequence[Floats], groups: Sequence[Ints]) ->
         ranks = midranks(values)
         if ranks.var():
             statistic += (len(ranks) - 1) * (1 - within_groups(ranks, own).var() / ranks.var())
-            freedom += np.count_nonzero(np.bincount(own)) - 1
+            freedom += len(np.unique(own)) - 1
     return float(scipy.special.chdtrc(freedom, statistic)) if freedom else 1.0
 
 
@@ -139,13 +139,15 @@ def chance_of_interaction(samples: Sequence[Floats], groups: Sequence[Ints]) -> 
     return float(scipy.special.fdtrc(freedom, left, ratio))
 
 
-def log_odds_of_multiples(counts: Sequence[Ints]) -> float:
-    """Against drawn values coming equally often, or each a multiple of one number of times.
+def log_odds_of_multiples(counts: Sequence[Ints], least: int = 2) -> float:
+    """Against drawn values coming equally often, or each a multiple of ``least`` times or more.
 
     ``counts`` has each design's counts of its distinct values. All but one count of a design are
     free. Each is a multiple of g with a chance of 1/g, or at most that of a Poisson count's mode.
     """
     common = int(np.gcd.reduce(np.concatenate(counts)))
+    if common < least:
+        common = 1
     odds = 0.0
     for own in counts:
         divisor = int(own[0]) if own.min() == own.max() else common

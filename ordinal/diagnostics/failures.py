@@ -16,10 +16,12 @@ from ordinal.results.result import Result
 _MOST_CHARACTERS = 2000  # of a model's own message
 _MOST_NAMED = 3
 # Runs often fail because they are slow, so a lost one may be worse than any that finished.
-_BEYOND_WORST = 1.0  # standard deviations
+_BEYOND_WORST = 2.0  # standard deviations; an exponential tail lies about one beyond its cut
 _NOISE = 2.0  # standard errors, within which a loss says no more than "not yet settled" does
-_LOPSIDED_SHARE = 0.1  # of a choice's runs; timeouts may then hide a mode of any size
-_LOPSIDED_CHANCE = 0.01  # that equal rates of failure look so unequal
+_LOPSIDED_CHANCE = 0.05  # that equal rates of failure look so unequal
+_LOPSIDED_MARGIN = 1.645  # standard errors; such losses bias one side only, so none cancels
+_LARGE_SHARE = 0.1  # of a choice's runs; lopsided timeouts may then hide a mode of any size
+_LARGE_CHANCE = 0.01
 
 
 def skipped_failures(result: Result) -> Iterator[Diagnostic]:
@@ -70,42 +72,43 @@ def could_change_answer(
         unknown[design] += np.count_nonzero(rows)
     if not unknown.any() or result.counts.min() < 2:
         return False
-    chosen = result.ranking[: len(result.selected)].tolist()
-    if _is_lopsided(unknown, result.counts + lost, chosen):
+    chosen = result.ranking[: len(result.selected)]
+    tried = result.counts + lost
+    # Fisher's exact test of whether each choice lost more of its runs than the others did.
+    chances = scipy.stats.hypergeom.sf(
+        unknown[chosen] - 1, tried.sum(), unknown.sum(), tried[chosen]
+    )
+    if ((unknown[chosen] >= _LARGE_SHARE * tried[chosen]) & (chances < _LARGE_CHANCE)).any():
         return True
+    margin = _LOPSIDED_MARGIN if np.any(chances < _LOPSIDED_CHANCE) else 0
+    if not result.certified:
+        margin = -_NOISE
 
     question = question_of(result)
     estimates = [result.means, *(limit.means for limit in result.limits)]
+    against = np.full(len(tried), -1.0)  # the direction in which each mean would harm the choice
+    against[chosen] = 1
     adverse = []
     for index, measure in enumerate(question.measures):
         if index == 0:
-            samples = list(result.samples.values())
+            samples = [measure.sign * values for values in result.samples.values()]
         else:
-            samples = [fields[str(measure.column)] for fields in result.metrics.values()]
-        shifts = _shifts(result, [measure.sign * each for each in samples], unknown, suspect)
+            samples = [measure.sign * each[str(measure.column)] for each in result.metrics.values()]
+        errors = np.array([values.std() / math.sqrt(len(values)) for values in samples])
+        harms = np.maximum(
+            against * _shifts(result, samples, unknown, suspect) + margin * errors, 0
+        )
         if index == 0 and result.pairing_gain:
             # What is unknown of a paired run is its difference, whose spread is that much less.
-            shifts /= math.sqrt(max(result.pairing_gain, 1))
-        adverse.append(measure.sign * estimates[index] + shifts)
-    return question.goal.score(adverse, chosen, result.delta).wrong
-
-
-def _is_lopsided(lost: Ints, tried: Ints, chosen: Sequence[int]) -> bool:
-    """Whether a choice lost many runs, and more than the others did (Fisher's exact test)."""
-    for design in chosen:
-        if lost[design] >= _LOPSIDED_SHARE * tried[design]:
-            chance = scipy.stats.hypergeom.sf(
-                lost[design] - 1, tried.sum(), lost.sum(), tried[design]
-            )
-            if chance < _LOPSIDED_CHANCE:
-                return True
-    return False
+            harms /= math.sqrt(max(result.pairing_gain, 1))
+        adverse.append(measure.sign * estimates[index] + against * harms)
+    return question.goal.score(adverse, chosen.tolist(), result.delta).wrong
 
 
 def _shifts(
     result: Result, samples: Sequence[Floats], unknown: Ints, suspect: Mapping[int, Flags]
 ) -> Floats:
-    """How far each mean would move against the choice. Smaller is better in ``samples``."""
+    """How far each mean moves when its unknown runs are imputed. Smaller is better."""
     shifts = np.zeros(len(samples))
     if not any(map(np.ptp, samples)):  # an exact field, such as a wage bill
         return shifts
@@ -127,7 +130,5 @@ def _shifts(
         else:
             imputed = nearest.min(initial=own.min())
         completed = (own.sum() + unknown[design] * imputed) / (len(own) + unknown[design])
-        shift = completed - samples[design].mean()
-        noise = 0 if result.certified else _NOISE * own.std() / math.sqrt(len(own))
-        shifts[design] = math.copysign(max(abs(shift) - noise, 0), shift)
+        shifts[design] = completed - samples[design].mean()
     return shifts

@@ -16,10 +16,11 @@ from ordinal.diagnostics import dependence
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.tables import Replications, headings
 
-_EFFECT_CHANCE = 1e-3  # of a false alarm, for each column that was chosen but moves nothing
+_EFFECT_CHANCE = 3e-4  # of a false alarm, for each column that was chosen but moves nothing
 _EFFECT_CHANCE_OF_RUNS = 0.02  # rows that share a run are suspect already
 _INTERACTION_CHANCE = 0.05
 _LOG_ODDS_OF_PLAN = math.log(200)  # which two designs reach, with 30 rows at each of two values
+_ROUND_COUNT = 10  # the two counts of a flag too often share a smaller divisor
 _FIRST_ROWS = 4000  # if these seldom repeat, the column is an output
 _LEAST_FILL = 0.25  # of the commonest value's count; drawn counts have rare values in their tails
 _FEW_CHANGES = 0.25  # of those between neighbouring rows in a random order
@@ -93,7 +94,7 @@ def _judged(
 
 
 def _has_round_counts(factor: Factor) -> bool:
-    return dependence.log_odds_of_multiples(factor.counts) > _LOG_ODDS_OF_PLAN
+    return dependence.log_odds_of_multiples(factor.counts, _ROUND_COUNT) > _LOG_ODDS_OF_PLAN
 
 
 def _is_well_filled(factor: Factor) -> bool:

@@ -38,8 +38,7 @@ def aligned(runs: Replications, one: int, other: int) -> tuple[Floats, Floats]:
 def refuse_sorted(runs: Replications) -> None:
     """Sorted outputs rise together whatever their random numbers, which fakes a gain."""
     designs = range(min(len(runs.names), _MOST_EXAMINED))
-    measures = [runs.values, *zip(*runs.fields, strict=True)]
-    keys = {"their outputs": [[each[design] for design in designs] for each in measures]}
+    keys = {"their outputs": [[each[design] for design in designs] for each in runs.by_measure]}
     for heading, covariate in runs.covariates.items():
         columns = [covariate.values[runs.of(design)] for design in designs]
         if runs.replication is None and _goes_with_outputs(columns, runs):
@@ -56,7 +55,7 @@ def refuse_sorted(runs: Replications) -> None:
 def _are_sorted(columns: list[Floats]) -> bool:
     """One sorted column of a wide table keeps its rows together, but two do not."""
     odds = [dependence.log_odds_of_sorting(column) for column in columns]
-    return np.count_nonzero(odds) > 1 and sum(odds) > _LOG_ODDS_OF_SORTING
+    return sum(each > 0 for each in odds) > 1 and sum(odds) > _LOG_ODDS_OF_SORTING
 
 
 def _goes_with_outputs(columns: list[Floats], runs: Replications) -> bool:

@@ -13,29 +13,37 @@ from ordinal.diagnostics.repeats import excerpt
 from ordinal.diagnostics.table_factors import Factor
 from ordinal.diagnostics.table_pairing import aligned
 from ordinal.loop.diagnostic import Diagnostic
-from ordinal.results.result import Result
+from ordinal.loop.question import Question
 from ordinal.tables import Replications, headings
+
+COPIES = "copies"
 
 _MOST_EXAMINED = 20  # designs, the leading ones, so that the checks take a bounded time
 _LEAST_STEPS = 5
 _EVEN_STEPS = 0.8  # of the moves to the next row; the rest start another run
 _STEP_ROUNDING = 1e-6
+_LOG_ODDS_OF_SORTING = math.log(20)  # a rare flag is often in order by chance
 _LOG_ODDS_OF_COPIES = math.log(1e5)
 
 
-def check_rows(runs: Replications, result: Result) -> Iterator[Diagnostic]:
+def check_rows(runs: Replications, question: Question) -> Iterator[Diagnostic]:
     """The findings end with the first that withholds the certificate, as the rest would echo it."""
-    designs = result.ranking[:_MOST_EXAMINED].tolist()
+    means = [
+        measure.sign * np.array([values.mean() for values in by_design])
+        for measure, by_design in zip(question.measures, runs.by_measure, strict=True)
+    ]
+    ranking = question.goal.answer(means, np.arange(len(runs.names))).ranking
+    designs = ranking[:_MOST_EXAMINED].tolist()
     plain = _folds(runs, designs) or _steps(runs, designs)
     if plain is not None:
         yield plain
         return
     noted = set()
-    for index, by_design in enumerate([runs.values, *zip(*runs.fields, strict=True)]):
+    for index, by_design in enumerate(runs.by_measure):
         samples = [by_design[design] for design in designs]
         if not any(map(np.ptp, samples)):
             continue
-        for finding in _of_measure(runs, designs, samples, result.paired and index == 0):
+        for finding in _of_measure(runs, designs, samples, question.paired and index == 0):
             if finding.withholds or finding.code not in noted:
                 yield finding
             if finding.withholds:
@@ -56,7 +64,7 @@ def _of_measure(
         yield finding
     if finding_of_copies := _copies(runs, designs, samples):
         yield finding_of_copies
-    correlation = _serial_correlation(samples, [bool(own) for own in keys], factor)
+    correlation = _serial_correlation(samples, any(keys), factor)
     if correlation is not None and (not paired or _differences_follow(runs, designs)):
         yield Diagnostic(
             "serial_correlation",
@@ -133,12 +141,16 @@ def _sort_keys(runs: Replications, design: int) -> list[Floats]:
     for heading, covariate in runs.covariates.items():
         if not headings.identifies_a_run(heading):
             columns.append(covariate.values[runs.of(design)])
-    in_order = [own for own in map(excerpt, columns) if dependence.is_sorted(own)]
-    return [own for own in in_order if not _counts_evenly(own)]
+    return [
+        column
+        for column in map(excerpt, columns)
+        if dependence.log_odds_of_sorting(column) > _LOG_ODDS_OF_SORTING
+        and not _counts_evenly(column)
+    ]
 
 
 def _serial_correlation(
-    samples: Sequence[Floats], have_sort_keys: Sequence[bool], factor: Factor | None
+    samples: Sequence[Floats], has_sort_key: bool, factor: Factor | None
 ) -> float | None:
     """Neither sorting nor a setting that is already noted may pass for it."""
     found = []
@@ -150,7 +162,7 @@ def _serial_correlation(
             groups = excerpt(factor.groups[index].astype(float)).astype(np.int64)
             ranks = dependence.within_groups(ranks, groups)
         correlation = dependence.lag_one(ranks)
-        if have_sort_keys[index]:  # which leave a trend in whatever goes with them
+        if has_sort_key:  # which leaves a trend in whatever goes with them
             correlation = min(correlation, dependence.lag_one_about_trend(ranks), key=lambda c: c.z)
         found.append(correlation)
     return dependence.serial_correlation(found)
@@ -183,7 +195,7 @@ def _copies(
     if not copied:
         return None
     return Diagnostic(
-        "copies",
+        COPIES,
         f"The same outputs come again and again for {listed([runs.names[d] for d in copied])}, so "
         "many rows are copies: a run's result may stand on several rows, or runs may share a "
         "seed. Give each run its own seed and one row, or name the column that tells the runs "

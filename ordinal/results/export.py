@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Columns: TypeAlias = dict[str, Any]  # by header, each a list or an array
-Table: TypeAlias = Columns  # until its users have moved
 File: TypeAlias = str | os.PathLike[str]
 
 # CSV injection: a spreadsheet runs a cell that starts like a formula, unless an apostrophe comes

@@ -1,6 +1,5 @@
 """Makes one value, or one summary for a statistic, of each replication's rows."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,14 +7,14 @@ import numpy as np
 
 from ordinal._options import option
 from ordinal._text import counted
-from ordinal._types import Flags, Floats
+from ordinal._types import Flags, Floats, Ints
 from ordinal.estimates.statistics import Statistic
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.ledger import stacked
 from ordinal.tables import headings
 from ordinal.tables.groups import REDUCTIONS, Groups
 from ordinal.tables.parts import Output
-from ordinal.tables.request import Request, sources_of
+from ordinal.tables.request import Request
 from ordinal.tables.rows import Covariate, Rows
 from ordinal.tables.table import TableError, quoted
 
@@ -36,9 +35,7 @@ def measured(rows: Rows, groups: Groups, request: Request) -> list[Measured]:
     if not groups.are_single:
         _note_combining(rows, groups, request)
     found = []
-    outputs = iter(rows.outputs)
-    for measure in request.measures:
-        own = list(itertools.islice(outputs, len(sources_of(measure))))
+    for measure, own in request.by_measure(rows.outputs):
         if isinstance(measure, Statistic):
             found.append(_summarized(measure, own, rows, groups, request))
         else:
@@ -56,7 +53,7 @@ def _reduced(output: Output, rows: Rows, groups: Groups, request: Request) -> Me
         if differing.any():
             raise TableError(
                 f"{_label(output)} differs among the rows of one replication, as at "
-                f"{rows.place(groups.rows(differing.argmax()))}. Ask for a statistic of it too, "
+                f"{rows.place(groups.rows_of_first(differing))}. Ask for a statistic of it too, "
                 f"or give {option('reduce')} one of {quoted(REDUCTIONS)}."
             )
     return Measured(
@@ -79,6 +76,18 @@ def _summarized(
     if request.failed is not False:
         _refuse_partly_empty(outputs[0], filled, rows, groups)
     order = groups.order[filled[groups.order]]
+    if any(output.lists for output in outputs):
+        summaries = _summaries_of_lists(statistic, outputs, order, sizes)
+    else:
+        summaries = _summaries_of_rows(statistic, outputs, order, sizes)
+    values = np.where(sizes > 0, statistic.of_each(summaries), np.nan)
+    return Measured(values, summaries, None, None)
+
+
+def _summaries_of_rows(
+    statistic: Statistic, outputs: Sequence[Output], order: Ints, sizes: Ints
+) -> Floats:
+    """``order`` lists each replication's rows in turn, and ``sizes`` says how many each has."""
     starts = np.cumsum(sizes) - sizes
     # Replications with equally many rows are summarized in one call.
     by_size = np.argsort(sizes, kind="stable")
@@ -86,9 +95,18 @@ def _summarized(
     for alike in np.split(by_size, np.flatnonzero(np.diff(sizes[by_size])) + 1):
         own_rows = order[starts[alike, None] + np.arange(sizes[alike[0]])]
         blocks.append(statistic.summarize(*(output.values[own_rows] for output in outputs)))
-    summaries = stacked(blocks)[np.argsort(by_size)]
-    values = np.where(sizes > 0, statistic.of_each(summaries), np.nan)
-    return Measured(values, summaries, None, None)
+    return stacked(blocks)[np.argsort(by_size)]
+
+
+def _summaries_of_lists(
+    statistic: Statistic, outputs: Sequence[Output], order: Ints, sizes: Ints
+) -> Floats:
+    fields = [output.by_row for output in outputs]
+    blocks = []
+    for own_rows in np.split(order, np.cumsum(sizes)[:-1]):
+        values = [np.concatenate([[], *(field[row] for row in own_rows)]) for field in fields]
+        blocks.append(statistic.summarize(*values)[None])
+    return stacked(blocks)
 
 
 def _refuse_partly_empty(output: Output, filled: Flags, rows: Rows, groups: Groups) -> None:
@@ -96,7 +114,7 @@ def _refuse_partly_empty(output: Output, filled: Flags, rows: Rows, groups: Grou
     partly = (groups.count(filled) > 0) & (groups.count(~filled) > 0)
     partly &= groups.count(rows.failed) == 0
     if partly.any():
-        own = groups.rows(partly.argmax())
+        own = groups.rows_of_first(partly)
         raise TableError(
             f"{_label(output)} lacks some of a replication's values, as at "
             f"{rows.place(own[~filled[own]])}, and the statistic of the rest may be biased. Fill "
@@ -128,9 +146,16 @@ def covariates(rows: Rows, groups: Groups, request: Request) -> dict[str, Covari
     differing = varying(rows, groups)
     found = {}
     for name, covariate in rows.covariates.items():
-        is_output = covariate.labels is None and not headings.counts_within_a_run(name)
         if name not in differing:
             found[name] = covariate._replace(values=_one_each(covariate.values, groups, None))
-        elif is_output and request.reduce is not None:
+        elif request.reduce is not None and _is_output(name, covariate, groups):
             found[name] = Covariate(_one_each(covariate.values, groups, request.reduce))
     return found
+
+
+def _is_output(name: str, covariate: Covariate, groups: Groups) -> bool:
+    """Labels are not, nor is a column that numbers each replication's rows."""
+    if covariate.labels is not None or headings.counts_within_a_run(name):
+        return False
+    spans = groups.reduce(np.fmax, covariate.values) - groups.reduce(np.fmin, covariate.values)
+    return not (spans + 1 == groups.sizes).all()

@@ -32,10 +32,15 @@ def filtered(tables: Sequence[Table], where: Mapping[Hashable, Sequence[Any]]) -
     if where:
         before = sum(len(table.rows) for table in tables)
         after = sum(len(table.rows) for table in kept)
-        conditions = " and ".join(f"{name!r} is {quoted(each)}" for name, each in where.items())
+        conditions = " and ".join(_condition(name, values) for name, values in where.items())
         text = f"Kept the {after:,} of {before:,} rows in which {conditions}."
         tables[0].notes.append(Diagnostic("filtered", text))
     return kept
+
+
+def _condition(name: Hashable, values: Sequence[Any]) -> str:
+    verb = "is" if len(values) == 1 else "is one of"
+    return f"{name!r} {verb} {quoted(values, _MOST_VALUES_NAMED)}"
 
 
 def _matching(column: Column, values: Sequence[Any]) -> Flags:

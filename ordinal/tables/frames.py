@@ -69,18 +69,14 @@ def coded_sequence(values: Any, source: str) -> Coded:
             values = np.ma.filled(values.astype(float), np.nan)
         return Coded(values, None)
     if not np.iterable(values) or isinstance(values, str | bytes | Mapping | Set):
-        raise _not_flat(values, source)
+        raise TableError(
+            f"Give a flat sequence with a value for each replication as {source}, not "
+            f"{reprlib.repr(values)}."
+        )
     cells = list(values)
     if all(isinstance(cell, float) for cell in cells):
         return Coded(np.array(cells, float), None)
     return _coded_objects(cells)
-
-
-def _not_flat(values: Any, source: str) -> TableError:
-    return TableError(
-        f"Give a flat sequence with a value for each replication as {source}, not "
-        f"{reprlib.repr(values)}."
-    )
 
 
 def _table(
@@ -132,7 +128,4 @@ def from_outputs(outputs: Any, source: str, decimal: str | None, notes: list[Dia
             for name, cells in outputs.items()
         ]
         return _table(source, found, decimal, notes)
-    only = coded_sequence(outputs, source)
-    if only.codes is not None and any(isinstance(cell, tuple) for cell in only.cells):
-        raise _not_flat(outputs, source)
-    return _table(source, [(None, only)], decimal, notes)
+    return _table(source, [(None, coded_sequence(outputs, source))], decimal, notes)

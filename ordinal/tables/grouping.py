@@ -6,6 +6,7 @@ import numpy as np
 
 from ordinal._options import option
 from ordinal._types import Floats, Ints
+from ordinal.estimates.statistics import Statistic
 from ordinal.tables import headings
 from ordinal.tables.groups import REDUCTIONS, Groups
 from ordinal.tables.numbering import Numbering
@@ -14,6 +15,7 @@ from ordinal.tables.rows import Rows
 from ordinal.tables.table import TableError, quoted
 
 _MOST_COLUMNS_NAMED = 3
+_MOST_SETTINGS = 20  # more rows than this are customers or steps
 
 
 def grouped(
@@ -28,10 +30,12 @@ def grouped(
         return groups
     in_several_files = groups.vary(rows.files.astype(float))
     if in_several_files.any():
-        raise _in_several_files(rows, numbering, groups.rows(in_several_files.argmax()), request)
+        raise _in_several_files(rows, numbering, groups.rows_of_first(in_several_files), request)
     if not request.combines_rows:
-        raise _repeated(rows, numbering, groups.rows((groups.sizes > 1).argmax()), design)
+        raise _repeated(rows, numbering, groups.rows_of_first(groups.sizes > 1), design)
     _refuse_several_runs(rows, numbering, groups, design)
+    if steps is not None:
+        _refuse_several_last(rows, groups, steps, request)
     return groups
 
 
@@ -63,13 +67,22 @@ def _in_several_files(rows: Rows, numbering: Numbering, own: Ints, request: Requ
     )
 
 
-def _settings(rows: Rows, names: Sequence[str], own: Ints, design: Sequence[Hashable]) -> str:
-    """The cure for rows that differ in the settings ``names``."""
-    first = rows.covariates[names[0]]
-    value = first.shown(np.fmin.reduce(first.values[own]))
-    cure = f"To keep the rows of one value, give {option('where', {names[0]: value})}."
+def _differing(rows: Rows, own: Ints) -> dict[str, int]:
+    """The columns of few values that differ among these rows, each with its number of values."""
+    levels = {name: len(np.unique(each.values[own])) for name, each in rows.covariates.items()}
+    return {
+        name: count
+        for name, count in levels.items()
+        if count > 1 and len(np.unique(rows.covariates[name].values)) <= len(rows.designs) / 2
+    }
+
+
+def _as_setting(rows: Rows, name: str, own: Ints, design: Sequence[Hashable]) -> str:
+    covariate = rows.covariates[name]
+    value = covariate.shown(np.fmin.reduce(covariate.values[own]))
+    cure = f"To keep the rows of one value, give {option('where', {name: value})}."
     if design:
-        cure += f" To compare the values, give {option('design', [*design, *names])}."
+        cure += f" To compare the values, give {option('design', [*design, name])}."
     return cure
 
 
@@ -77,62 +90,71 @@ def _repeated(
     rows: Rows, numbering: Numbering, own: Ints, design: Sequence[Hashable]
 ) -> TableError:
     """Where a column tells the rows apart, it is named as the cause."""
-    levels = {name: len(np.unique(each.values[own])) for name, each in rows.covariates.items()}
-    causes = [
-        name
-        for name, each in rows.covariates.items()
-        if levels[name] > 1 and len(np.unique(each.values)) <= len(rows.designs) / 2
-    ]
-    runs = [name for name in causes if headings.identifies_a_run(name)]
-    telling = [name for name in causes if levels[name] == len(own) and name not in runs]
-    settings = [name for name in telling if not headings.counts_within_a_run(name)]
+    differing = _differing(rows, own)
+    runs = [name for name in differing if headings.identifies_a_run(name)]
+    causes = [name for name, count in differing.items() if count == len(own) and name not in runs]
     sentences = [_occurs(rows, numbering, own)]
-    if telling:
-        sentences.append(
-            f"There is a row for each value of {quoted(telling, _MOST_COLUMNS_NAMED)}."
-        )
+    if causes:
+        sentences.append(f"There is a row for each value of {quoted(causes, _MOST_COLUMNS_NAMED)}.")
     sentences.append(
         "If the rows are the steps, customers or parts of one run, say how to make one value of "
         f"them: give {option('reduce')} one of {quoted(REDUCTIONS)}."
     )
     if runs:
-        sentences.append(
-            f"If {runs[0]!r} tells the runs apart, give {option('replication', runs[0])}."
-        )
-    if settings:
-        sentences.append(_settings(rows, settings[:1], own, design))
-    elif not telling:
+        replication = option("replication", runs[0])
+        sentences.append(f"If {runs[0]!r} tells the runs apart, give {replication} too.")
+    if not causes:
         if design:
             sentences.append(
                 f"If they belong to different designs, give {option('design')} every column that "
                 "sets them apart."
             )
         sentences.append("If they are separate runs, renumber them.")
+    elif len(own) <= _MOST_SETTINGS and not any(map(headings.counts_within_a_run, causes)):
+        sentences.append(_as_setting(rows, causes[0], own, design))
     return TableError(" ".join(sentences))
 
 
 def _refuse_several_runs(
     rows: Rows, numbering: Numbering, groups: Groups, design: Sequence[Hashable]
 ) -> None:
-    """Mesa, for one, gives the same ``iteration`` to a run at every value of a swept setting."""
+    """Mesa, for one, gives the same ``iteration`` to a run at every value of a swept setting.
+
+    The runs of one day or one data set, though, may well be averaged.
+    """
+    if not headings.identifies_a_run(numbering.heading) or numbering.heading in headings.SEED:
+        return
     for name, covariate in rows.covariates.items():
         if name not in headings.RUN and name not in headings.SEED:
             continue
         mixed = groups.vary(covariate.values)
-        own = groups.rows(mixed.argmax())
-        runs = Groups.by(np.zeros(len(own), np.int64), covariate.values[own].astype(np.int64))
-        if not mixed.any() or runs.are_single:  # whole runs, such as a study's, may be averaged
+        if not mixed.any():
             continue
-        settings = [
-            other
-            for other, each in rows.covariates.items()
-            if not headings.identifies_a_run(other)
-            and len(np.unique(each.values[own])) > 1
-            and not runs.vary(each.values[own]).any()
-        ]
-        cure = _settings(rows, settings[:1], own, design) if settings else ""
-        raise TableError(
+        own = groups.rows_of_first(mixed)
+        codes = np.unique(covariate.values[own], return_inverse=True)[1]
+        runs = Groups.by(np.zeros_like(codes), codes)
+        text = (
             f"{_occurs(rows, numbering, own)} Those rows are of {len(runs.starts):,} runs, by "
-            f"column {name!r}. To take each for a replication, give "
-            f"{option('replication', name)}. {cure}".strip()
+            f"column {name!r}. To take each for a replication, give {option('replication', name)}."
         )
+        for setting in _differing(rows, own):
+            is_constant = not runs.vary(rows.covariates[setting].values[own]).any()
+            if is_constant and not headings.identifies_a_run(setting):
+                text += f" They differ in {setting!r}. {_as_setting(rows, setting, own, design)}"
+                break
+        raise TableError(text)
+
+
+def _refuse_several_last(rows: Rows, groups: Groups, steps: Floats, request: Request) -> None:
+    """With a row for each agent at each step, the last row is just one agent's."""
+    is_last = steps == groups.spread(groups.last(steps))
+    for measure, outputs in request.by_measure(rows.outputs):
+        undecided = groups.vary(np.where(is_last, outputs[0].values, np.nan))
+        if undecided.any() and not isinstance(measure, Statistic):
+            own = groups.rows_of_first(undecided)
+            own = own[is_last[own]]
+            raise TableError(
+                f"A replication's last step has several outputs, as at {rows.place(own)}. Keep "
+                f"that step with {option('where')} and give {option('reduce', 'mean')} or "
+                f"{option('reduce', 'sum')}, or keep one of its rows."
+            )

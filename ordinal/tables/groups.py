@@ -36,12 +36,22 @@ class Groups:
     def sizes(self) -> Ints:
         return np.diff(self.starts, append=len(self.order))
 
-    def rows(self, group: int) -> Ints:
-        stop = self.starts[group + 1] if group + 1 < len(self.starts) else len(self.order)
-        return self.order[self.starts[group] : stop]
+    def rows_of_first(self, marked: Flags) -> Ints:
+        """The rows of the first replication that is marked."""
+        group = marked.argmax()
+        return self.order[self.starts[group] : self.starts[group] + self.sizes[group]]
 
     def first(self, values: NDArray[Any]) -> NDArray[Any]:
         return values[self.order if self.are_single else self.order[self.starts]]
+
+    def last(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values[self.order[self.starts + self.sizes - 1]]
+
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
+        """A value for each replication, as one for each of its rows."""
+        by_row = np.empty(len(self.order), values.dtype)
+        by_row[self.order] = values.repeat(self.sizes)
+        return by_row
 
     def reduce(self, function: np.ufunc, values: NDArray[Any]) -> Any:
         return function.reduceat(values[self.order], self.starts)

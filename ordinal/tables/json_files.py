@@ -8,7 +8,7 @@ from typing import Any
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.tables import frames
 from ordinal.tables.request import Request
-from ordinal.tables.table import Table, TableError, check_size
+from ordinal.tables.table import Table, TableError, check_shape, check_size
 
 MOST_BYTES = 200_000_000  # Python's objects take about ten times the room of the text
 _FIRST_CHARACTERS = 4096
@@ -54,15 +54,28 @@ def _are_records(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
 
 
+def _is_by_row(value: Any) -> bool:
+    """Whether it is a column as pandas saves one by default, with its index as the keys."""
+    return isinstance(value, dict) and all(map(str.isdecimal, value))
+
+
 def _unwrapped(document: Any, source: str) -> Any:
     """The records or the columns that one document holds."""
     if not isinstance(document, dict):
         return document
-    tables = [value for value in document.values() if _are_records(value)]
+    values = list(document.values())
+    tables = [value for value in values if _are_records(value)]
     if len(tables) == 1:  # as in {"model": "clinic", "runs": [...]}
         return tables[0]
-    if not tables and all(isinstance(value, list) for value in document.values()):
-        return document
+    if document.keys() - {"index"} == {"columns", "data"}:  # pandas' orient="split"
+        return [dict(zip(document["columns"], row, strict=True)) for row in document["data"]]
+    if all(_is_by_row(value) and value.keys() == values[0].keys() for value in values):
+        values = [[value[row] for row in values[0]] for value in values]
+    if not tables and all(isinstance(value, list) for value in values):
+        longest = max(map(len, values))
+        check_shape(source, longest, len(values))
+        padded = (value + [None] * (longest - len(value)) for value in values)
+        return dict(zip(document, padded, strict=True))
     raise TableError(
         f"Cannot tell where the replications are in {source}. Save a list with an object for "
         "each, as pandas' to_json(orient='records') does, or an object on each line."
@@ -71,7 +84,7 @@ def _unwrapped(document: Any, source: str) -> Any:
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """A nested object's fields become columns such as ``config.beds``."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in record.items():
         if isinstance(value, dict):
             flat |= _flattened(value, f"{prefix}{name}.")

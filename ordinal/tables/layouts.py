@@ -154,7 +154,13 @@ def _long(tables: Sequence[Table], request: Request) -> Replications:
             guess = only.name
         names, codes = parts.designs(table, [table.find(name) for name in request.design])
         failed = parts.failures(table, _source(table, request.failed))
-        outputs = [parts.output(table, source or cast(Column, only), failed) for source in sources]
+        outputs = [
+            parts.output(
+                table, source or cast(Column, only), failed, isinstance(measure, Statistic)
+            )
+            for measure, own in request.by_measure(sources)
+            for source in own
+        ]
         spare = [column for column in table.columns if column not in (*taken, only)]
         found.append(Part(table, names, codes, counter, outputs, failed, spare))
     design = [tables[0].find(name).name for name in request.design]
@@ -202,8 +208,7 @@ def _design_columns(table: Table, counter: Column | None, request: Request) -> l
     free = [column for column in table.columns if column not in taken]
     if not request.wide:
         roles.check_wide(table, free)
-    counters = roles.counters(table) if request.replication is False else []
-    designs = [column for column in free if roles.is_outputs(column) and column not in counters]
+    designs = [column for column in free if roles.is_outputs(column)]
     for heading, count in Counter(str(column.name) for column in designs).items():
         if count > 1:
             table.find(heading)  # fails, and says to rename them

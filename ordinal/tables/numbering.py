@@ -91,7 +91,7 @@ def _whole_numbers(column: Column) -> Ints:
         cell = column.cells[code]
         is_integer = isinstance(cell, int) or (isinstance(cell, str) and cell.strip().isdecimal())
         exact[code] = int(cell if is_integer else column.numbers[code])
-    return exact[column.codes]
+    return np.asarray(exact[column.codes])
 
 
 def _natural_order(name: str) -> tuple[list[Any], str]:
@@ -130,7 +130,8 @@ def _of_runs(rows: Rows, request: Request) -> Numbering | None:
     for found in _under(rows, *(reversed(kinds) if request.paired else kinds)):
         rows.notes.append(roles.guessed(found.heading, "replication"))
         return found if found.heading in headings.SEED else _across_files(rows, found)
-    if request.reduce is None and not request.pools_values:
+    has_lists = any(output.lists for output in rows.outputs)
+    if request.reduce is None and (has_lists or not request.pools_values):
         return None
     if rows.files.max() >= len(rows.names):
         rows.notes.append(Diagnostic("guessed_layout", "Took each file for one replication."))

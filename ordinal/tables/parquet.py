@@ -11,7 +11,7 @@ from ordinal.tables.request import Request
 from ordinal.tables.table import Table, check_shape, check_size
 
 MOST_UNPACKED_BYTES = 4_000_000_000
-_MOST_UNASKED_BYTES = 100_000_000  # of a column of text that nobody named, such as a log
+MOST_UNASKED_BYTES = 100_000_000  # of a column of text that nobody named, such as a log
 
 
 def read(file: IO[bytes], source: str, request: Request, notes: list[Diagnostic]) -> Table:
@@ -52,5 +52,5 @@ def _is_needed(field: Any, sizes: Counter[str], request: Request) -> bool:
     if key(field.name) in request.keys or request.may_name_designs(field.name):
         return True
     if imported("pyarrow").types.is_nested(field.type):
-        return request.has_functions and sizes[field.name] <= _MOST_UNASKED_BYTES
-    return not _is_text(field.type) or sizes[field.name] <= _MOST_UNASKED_BYTES
+        return request.has_functions and sizes[field.name] <= MOST_UNASKED_BYTES
+    return not _is_text(field.type) or sizes[field.name] <= MOST_UNASKED_BYTES

@@ -26,6 +26,12 @@ class Output(NamedTuple):
     values: Floats
     name: Any  # the column's, or None for a function
     unit: str | None
+    lists: list[Floats] | None = None  # each row's, if it has many; ``values`` are then their sums
+
+    @property
+    def by_row(self) -> list[Floats]:
+        """Each row's values."""
+        return list(self.values[:, None]) if self.lists is None else self.lists
 
 
 @attrs.frozen(eq=False)
@@ -94,8 +100,10 @@ def _apply(function: Callable[..., Any], table: Table, failed: Flags) -> Floats:
     return np.where(failed, np.nan, values)
 
 
-def output(table: Table, source: Source, failed: Flags) -> Output:
+def output(table: Table, source: Source, failed: Flags, takes_lists: bool = False) -> Output:
     """Whatever a failed run left in its cells is not read."""
+    if takes_lists and isinstance(source, Column) and source.holds_lists:
+        return _listed_output(table, source, failed)
     if isinstance(source, Column):
         column = _without(source, failed)
         found = Output(table.floats(column), column.name, column.unit)
@@ -110,6 +118,27 @@ def output(table: Table, source: Source, failed: Flags) -> Output:
             f"number there, of size up to {LARGEST:g}, or empty the cell."
         )
     return found
+
+
+def _listed_output(table: Table, column: Column, failed: Flags) -> Output:
+    """For a statistic of a column whose cells each hold any number of values."""
+    lists = []
+    totals = np.full(len(table.rows), np.nan)
+    for row, cell in enumerate(column.by_row(column.cells)):
+        if failed[row] or blank(cell):
+            lists.append(np.empty(0))
+            continue
+        items = cell if isinstance(cell, tuple) else (cell,)
+        values = np.array([table.notation.read(item) for item in items], float)
+        is_finite = abs(values) <= LARGEST
+        if not is_finite.all():
+            raise TableError(
+                f"The list at {table.place([row])} holds {items[is_finite.argmin()]!r:.80}. "
+                "A statistic needs finite numbers: put one there, or take it out of the list."
+            )
+        lists.append(values)
+        totals[row] = values.sum()
+    return Output(totals, column.name, None, lists)
 
 
 def failures(table: Table, source: Source | None) -> Flags:

@@ -15,6 +15,7 @@ SECONDS = "s"
 _AMOUNT = re.compile(r"\s*([-+−$€£¥]*\d(?:[\d.,'’\s]*\d)?(?:[eE][-+]?\d+)?)\s*([^\W\d_]\D*|°\w?)")
 _CLOCK = re.compile(r"\s*(\d+ days?,? )?\d+:[0-5]\d(:[0-5]\d)?([.,]\d+)?\s*")
 _TERMS = re.compile(r"\s*(PT?)?(\d+([.,]\d+)?\s?[a-zA-Zµ]{1,12}\s*)+")  # 1h 30min, PT90S
+_PLURAL = re.compile(r"(?<=[a-z]{3})s$")  # of "days", but not of "ms"
 _LONGEST = 60  # characters
 _TIME_TYPES = (datetime.timedelta, datetime.time, np.timedelta64)
 
@@ -49,7 +50,7 @@ def _is_duration(cell: Any) -> bool:
 
 def _of_one_unit(cells: Sequence[Any], notation: Notation) -> Quantities | None:
     amounts = [found for found in map(_amount, cells) if found]
-    units = {found[2].strip() for found in amounts}
+    units = {_PLURAL.sub("", found[2].strip()) for found in amounts}
     if len(amounts) < len(cells) or len(units) != 1:
         return None
     notation = notation.shown_by(found[1] for found in amounts)

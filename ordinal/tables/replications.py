@@ -72,6 +72,11 @@ class Replications:
     diagnostics: tuple[Diagnostic, ...]
     _bounds: Ints
 
+    @property
+    def by_measure(self) -> list[tuple[Floats, ...]]:
+        """For the objective and then each field, each design's values."""
+        return [self.values, *zip(*self.fields, strict=True)]
+
     def of(self, design: int) -> slice:
         return slice(self._bounds[design], self._bounds[design + 1])
 
@@ -143,7 +148,7 @@ def _expects_gaps(request: Request, groups: Groups) -> bool:
 def _by_replication(sign: Sign, groups: Groups, request: Request) -> Sign:
     """A sentinel among a log's early rows says nothing of its last."""
     if sign.sentinel is not None and request.reduce == "last":
-        return sign._replace(rows=sign.rows[groups.order[groups.starts + groups.sizes - 1]])
+        return sign._replace(rows=groups.last(sign.rows))
     return sign._replace(rows=groups.count(sign.rows) > 0)
 
 
@@ -197,7 +202,7 @@ def _check_counts(rows: Rows, groups: Groups, failed: Flags, empty: Flags) -> No
     own = designs == short[0]
     found = "no values"
     if (own & kept).any():
-        found = f"only one replication, at {rows.place(groups.rows((own & kept).argmax()))}"
+        found = f"only one replication, at {rows.place(groups.rows_of_first(own & kept))}"
     cure = "Each needs at least two: run more, remove it, or mend its name."
     if (own & failed).any():
         found += f", as {np.count_nonzero(own & failed):,} are marked as failed"

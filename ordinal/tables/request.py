@@ -1,8 +1,9 @@
 """What the caller says about a table, checked before any file is opened."""
 
 import codecs
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any, TypeAlias
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -16,6 +17,7 @@ from ordinal.tables.groups import REDUCTIONS
 from ordinal.tables.table import quoted
 
 Metric: TypeAlias = Hashable | Callable[[Mapping[Any, Any]], Any] | Statistic
+_Item = TypeVar("_Item")
 
 
 def several(value: Any) -> tuple[Any, ...]:
@@ -93,6 +95,12 @@ class Request:
     @property
     def sources(self) -> list[Any]:
         return [source for measure in self.measures for source in sources_of(measure)]
+
+    def by_measure(self, items: Iterable[_Item]) -> Iterator[tuple[Metric, list[_Item]]]:
+        """Each measure with its own of ``items``, which follow `sources`."""
+        remaining = iter(items)
+        for measure in self.measures:
+            yield measure, list(itertools.islice(remaining, len(sources_of(measure))))
 
     @property
     def combines_rows(self) -> bool:

@@ -68,6 +68,8 @@ def is_outputs(column: Column) -> bool:
     """Whether a column of a wide table is a design's. One of mostly bad cells still is."""
     if column.name is None or column.name in headings.ROW_SUMMARY:
         return False
+    if headings.identifies_a_run(column.name):
+        return False
     if column.name in headings.REMARKS or column.is_empty:
         return not np.isnan(column.values).all()
     has_numbers = not np.isnan(column.values).all()
@@ -75,14 +77,11 @@ def is_outputs(column: Column) -> bool:
     return bool(has_numbers or has_formulas or column.quantities)
 
 
-def counters(table: Table) -> list[Column]:
-    return [c for c in table.named if c.name in headings.REPLICATION and c.numeric]
-
-
 def replication(table: Table, name: Hashable, taken: Sequence[Column]) -> Column | None:
-    if name is None:
-        return _only(table, "replication", [c for c in counters(table) if c not in taken])
-    return None if name is False else table.find(name)
+    if name is not None:
+        return None if name is False else table.find(name)
+    counters = [c for c in table.named if c.name in headings.REPLICATION and c.numeric]
+    return _only(table, "replication", [column for column in counters if column not in taken])
 
 
 def design(tables: Sequence[Table], request: Request) -> Hashable:
@@ -95,16 +94,15 @@ def design(tables: Sequence[Table], request: Request) -> Hashable:
         if len(tables) > 1:
             candidates = [c for c in candidates if _says_more_than_files(c.name, tables)]
         elif not candidates:
-            candidates = [c for c in free if _may_name_designs(c, len(table.rows))]
+            labels = [c for c in free if _is_label(c) and 1 < len(c.levels()[0]) < len(table.rows)]
+            candidates = [column for column in labels if not _is_about_runs(column)] or labels
         if found := _only(table, "design", candidates):
             return found.name
     return None
 
 
-def _may_name_designs(column: Column, rows: int) -> bool:
-    if headings.identifies_a_run(column.name) or column.name in headings.STATUS:
-        return False
-    return _is_label(column) and 1 < len(column.levels()[0]) < rows
+def _is_about_runs(column: Column) -> bool:
+    return headings.identifies_a_run(column.name) or column.name in headings.STATUS
 
 
 def _says_more_than_files(name: Hashable, tables: Sequence[Table]) -> bool:

@@ -126,18 +126,15 @@ class Rows:
     def _numbers(self, columns: Sequence[Column | None]) -> Floats:
         arrays = []
         for part, column in zip(self.parts, columns, strict=True):
-            words = [] if column is None else np.flatnonzero(column.by_row(column.words))
-            if column is not None and len(words):
-                text = f"Skipped {column.label}, for text at {part.table.place(words)}."
+            if column is not None and column.by_row(column.words).any():
+                place = part.table.place(np.flatnonzero(column.by_row(column.words)))
+                text = f"Skipped {column.label}, for text at {place}."
                 self.notes.append(Diagnostic("skipped_column", text))
-            if column is None or len(words):
-                arrays.append(np.full(len(part.codes), np.nan))
-            else:
-                huge = abs(column.values) > LARGEST
-                arrays.append(
-                    np.where(huge, np.nan, column.values) if huge.any() else column.values
-                )
-        return joined(arrays)
+                column = None
+            arrays.append(np.full(len(part.codes), np.nan) if column is None else column.values)
+        values = joined(arrays)
+        huge = abs(values) > LARGEST
+        return np.where(huge, np.nan, values) if huge.any() else values
 
     def _labels(self, columns: Sequence[Column | None]) -> Covariate:
         index: dict[Hashable, int] = {}
@@ -159,4 +156,7 @@ def _joined_output(outputs: Sequence[Output]) -> Output:
             f"The outputs are in different units, {quoted(units)}. Convert them all to one."
         )
     values = joined([output.values for output in outputs])
-    return Output(values, outputs[0].name, units[0] if units else None)
+    lists = None
+    if any(output.lists for output in outputs):
+        lists = [own for output in outputs for own in output.by_row]
+    return Output(values, outputs[0].name, units[0] if units else None, lists)

@@ -123,6 +123,10 @@ class Column:
     def is_empty(self) -> bool:
         return bool(self.by_row(self.blanks).all())
 
+    @property
+    def holds_lists(self) -> bool:
+        return self.codes is not None and any(isinstance(cell, tuple) for cell in self.cells)
+
     @cached_property
     def numeric(self) -> bool:
         """Whether it is meant to hold numbers, though some cells may not."""
@@ -239,6 +243,8 @@ class Table:
         elif isinstance(cell, str) and re.fullmatch(r"[-+\d\s]*[.,][\d.,\s]+", cell):
             marks = f"{option('decimal', '.')} or {option('decimal', ',')}"
             cure = f"Say which is the decimal mark, with {marks}."
+        elif isinstance(cell, tuple):
+            cure = "Give a flat sequence of numbers, or ask for a statistic such as their average."
         elif column.numeric:
             cure = "Put a number there or empty the cell, or delete a row that is no replication."
         else:

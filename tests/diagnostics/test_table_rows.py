@@ -1,0 +1,138 @@
+"""Rows that are not independent runs withhold the certificate, and ordinary rows do not."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ordinal import AtMost, ReliabilityWarning, analyze
+
+SIZE = 240
+
+
+def table(columns, seed=1):
+    """``columns(rng)`` gives a design's noise as "y". Design "a" is far ahead."""
+    rng = np.random.default_rng(seed)
+    frames = [pd.DataFrame(columns(rng)).assign(policy=name) for name in "ab"]
+    frames[1]["y"] += 30
+    return pd.concat(frames, ignore_index=True)
+
+
+def judged(frame, **options):
+    with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        return analyze(frame, **{"design": "policy", "metric": "y", "delta": 1, **options})
+
+
+def withholding(result):
+    return [finding.code for finding in result.diagnostics if finding.withholds]
+
+
+def noise(rng):
+    return rng.normal(size=SIZE)
+
+
+def walk(rng):
+    return {"y": noise(rng).cumsum() / 10}
+
+
+def clusters(heading):
+    def columns(rng):
+        runs = rng.integers(6, size=SIZE)
+        return {heading: runs, "y": rng.normal(size=6)[runs] + noise(rng)}
+
+    return columns
+
+
+@pytest.mark.parametrize(
+    ("code", "columns"),
+    [
+        ("serial_correlation", walk),
+        ("serial_correlation", lambda rng: {**walk(rng), "arrival": rng.random(SIZE).cumsum()}),
+        ("steps", lambda rng: {"tick": 5 * rng.permutation(SIZE), "y": noise(rng)}),
+        ("steps", lambda rng: {"time": range(SIZE), "y": rng.random(SIZE).cumsum() / 20}),
+        ("clustered", clusters("Day")),
+        ("clustered", clusters("random_seed")),
+        ("copies", lambda rng: {"y": rng.choice(rng.normal(size=6), SIZE)}),
+        ("copies", lambda rng: {"y": np.sort(noise(rng).round(1).repeat(2))}),
+        ("folds", lambda rng: {"cv_fold": np.arange(SIZE) % 10, "y": noise(rng)}),
+    ],
+)
+def test_dependent_rows_certify_nothing(code, columns):
+    with pytest.warns(ReliabilityWarning):
+        result = analyze(table(columns), design="policy", metric="y", delta=1)
+    assert withholding(result) == [code]
+    assert not result.certified and result.next_replications() == {}
+
+
+def test_a_limited_field_is_checked_too():
+    frame = table(lambda rng: {"y": noise(rng), "queue": walk(rng)["y"]})
+    limit = AtMost("queue", 99, tolerance=1)
+    assert judged(frame).certified
+    assert withholding(judged(frame, constraints=[limit])) == ["serial_correlation"]
+
+
+def test_folds_are_sound_only_across_data_sets():
+    frame = table(lambda rng: {"fold": np.arange(SIZE) % 3, "y": noise(rng)})
+    frame["repeat"] = frame["dataset"] = frame.index % SIZE // 3
+    assert withholding(judged(frame, replication="repeat", reduce="mean")) == ["folds"]
+    assert judged(frame, replication="dataset", reduce="mean").certified
+
+
+def test_a_swept_setting_is_named_and_withholds_only_if_it_can_mislead():
+    def swept(counts, slopes):
+        rng = np.random.default_rng(2)
+        frames = []
+        for name, own, slope in zip("ab", counts, slopes, strict=True):
+            load = np.repeat([10, 90], own)
+            y = rng.normal(30 * (name == "b") + slope * load)
+            frames.append(pd.DataFrame({"policy": name, "load": load, "y": y}))
+        return pd.concat(frames)
+
+    unequal = swept([(83, 157), (151, 89)], [0.1, 0.1])
+    assert withholding(judged(unequal)) == ["pooled_setting"]
+    assert judged(unequal, where={"load": 90}).certified
+    assert withholding(judged(swept([(90, 90)] * 2, [0.1, -0.1]))) == ["pooled_setting"]
+    balanced = judged(swept([(90, 90)] * 2, [0.1, 0.1]))
+    shuffled = judged(unequal.sample(frac=1, random_state=1))
+    assert balanced.certified
+    for result in (balanced, shuffled):
+        assert any("where={'load': 10}" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    "output", [np.exp, np.round, np.signbit, lambda z: np.floor(np.exp(z)) - 1]
+)
+@pytest.mark.parametrize("order", [None, "y", "cost", "breakdowns"])
+def test_an_ordinary_table_is_not_nagged(output, order):
+    def columns(rng):
+        z = noise(rng)
+        related = {"cost": z + noise(rng) / 2, "breakdowns": np.floor(np.exp(z / 2))}
+        return {"y": 1.0 * output(z), "worker": np.arange(SIZE) % 4, "late": z > 1, **related}
+
+    frame = table(columns)
+    result = judged(frame if order is None else frame.sort_values(order))
+    assert result.certified and "pooled_setting" not in [each.code for each in result.diagnostics]
+
+
+def test_paired_designs_may_share_a_drift():
+    seasons = 5 * np.sin(np.arange(SIZE) / 20)
+    frame = table(lambda rng: {"y": seasons + noise(rng)})
+    assert judged(frame, paired=True).certified
+    assert withholding(judged(frame)) == ["serial_correlation"]
+
+
+def test_sorted_rows_are_paired_on_their_seeds_or_not_at_all():
+    def columns(rng):
+        y = noise(rng)
+        return {"seed": range(SIZE), "y": y, "cost": y + noise(rng)}
+
+    frame = table(columns)
+    expected = judged(frame, paired=True).intervals
+    assert judged(frame.sort_values("y"), paired=True).intervals == pytest.approx(expected)
+    for order in ("y", "cost"):
+        with pytest.raises(ValueError, match="order cannot say which runs shared"):
+            judged(frame.drop(columns="seed").sort_values(order), paired=True)
+    wide = frame.pivot(index="seed", columns="policy", values="y").reset_index(drop=True)
+    wide["b"] += 3 * wide["a"]
+    assert analyze(wide.sort_values("a"), paired=True, delta=1).certified
