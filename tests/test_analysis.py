@@ -86,8 +86,8 @@ def test_with_no_delta_it_says_what_is_settled_and_what_less_would_cost():
     for count, delta in costs:
         forecast = analyze(data, delta=float(delta), alpha=0.1).replications_to_settle()
         assert int(count.replace(",", "")) == pytest.approx(forecast, rel=0.05)
-    few = analyze(drawn({"a": 0, "b": 5}, 5))
-    assert noted(few, "settle no difference yet") and noted(few, "too few to show a rare")
+    few = analyze(drawn({"a": 0, "b": 5}, 5), delta=1)
+    assert not few.certified and noted(few, "too few to show a rare")
 
 
 @pytest.mark.parametrize(

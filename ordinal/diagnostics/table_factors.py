@@ -19,7 +19,8 @@ from ordinal.tables import Replications, headings
 _EFFECT_CHANCE = 3e-4  # of a false alarm, for each column that was chosen but moves nothing
 _EFFECT_CHANCE_OF_RUNS = 0.02  # rows that share a run are suspect already
 _INTERACTION_CHANCE = 0.05
-_LOG_ODDS_OF_PLAN = math.log(200)  # which two designs reach, with 30 rows at each of two values
+_LOG_ODDS_OF_PLAN = math.log(500)  # which two designs reach, with 80 rows at each of two values
+_LOG_ODDS_IN_BLOCKS = math.log(20)  # the same, where the order of the rows is evidence too
 _ROUND_COUNT = 10  # the two counts of a flag too often share a smaller divisor
 _FIRST_ROWS = 4000  # if these seldom repeat, the column is an output
 _LEAST_FILL = 0.25  # of the commonest value's count; drawn counts have rare values in their tails
@@ -77,7 +78,8 @@ def _judged(
 ) -> Diagnostic | None:
     is_run = headings.identifies_a_run(factor.heading)
     is_cluster = is_run or factor.heading in headings.PERIOD
-    is_planned = _has_round_counts(factor) or (not is_sorted and _comes_in_blocks(factor))
+    is_planned = _log_odds_of_plan(factor) > _LOG_ODDS_OF_PLAN
+    is_planned |= not is_sorted and _comes_in_blocks(factor)
     is_numeric = runs.covariates[factor.heading].labels is None
     if not (is_cluster or is_planned or (is_numeric and _has_chosen_values(factor))):
         return None
@@ -93,8 +95,9 @@ def _judged(
     return _pooled(runs, factor, withholds=is_planned and not is_harmless)
 
 
-def _has_round_counts(factor: Factor) -> bool:
-    return dependence.log_odds_of_multiples(factor.counts, _ROUND_COUNT) > _LOG_ODDS_OF_PLAN
+def _log_odds_of_plan(factor: Factor) -> float:
+    """Against drawn values having counts as equal or as round as these."""
+    return dependence.log_odds_of_multiples(factor.counts, _ROUND_COUNT)
 
 
 def _is_well_filled(factor: Factor) -> bool:
@@ -111,7 +114,8 @@ def _comes_in_blocks(factor: Factor) -> bool:
     changes = sum(np.count_nonzero(np.diff(own)) for own in factor.groups)
     expected = sum(counts.sum() - counts @ counts / counts.sum() for counts in factor.counts)
     in_blocks = changes < _FEW_CHANGES * expected
-    return bool(in_blocks and _is_well_filled(factor) and not _is_count(factor))
+    is_drawn = _is_count(factor) and _log_odds_of_plan(factor) < _LOG_ODDS_IN_BLOCKS
+    return bool(in_blocks and _is_well_filled(factor) and not is_drawn)
 
 
 def _has_chosen_values(factor: Factor) -> bool:

@@ -1,5 +1,6 @@
 """The rows of all the tables, laid end to end."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -100,14 +101,14 @@ class Rows:
     @cached_property
     def spare(self) -> dict[str, list[Column | None]]:
         """By heading, each part's column that has no role."""
-        found: dict[str, list[Column | None]] = {}
+        found: dict[str, list[Column | None]] = defaultdict(lambda: [None] * len(self.parts))
         for number, part in enumerate(self.parts):
             for column in part.spare:
                 if column.name is None or column.is_empty:
                     continue
-                columns = found.setdefault(str(column.name), [None] * len(self.parts))
+                columns = found[str(column.name)]
                 columns[number] = columns[number] or column
-        return found
+        return dict(found)
 
     @cached_property
     def covariates(self) -> dict[str, Covariate]:
