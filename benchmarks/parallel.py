@@ -52,9 +52,10 @@ def many_workers(plan: Plan) -> None:
     """100 simulated workers on normal_spaced with δ = 0.25; times are lognormal, mean 1, sd 0.3."""
     header("min_round", "replications", "rounds", "workers busy", "elapsed, in replications")
     rng, sigma = np.random.default_rng(plan.seed), np.sqrt(np.log(1.09))
+    runs = plan.runs(200)
     for min_round in (2, 100, 200, 500):
         totals = []
-        for _ in range(3 if plan.quick else 200):
+        for _ in range(runs):
             stop = ordinal.IndifferenceZone(0.25)
             result = REFERENCE["normal_spaced"].select(stop=stop, min_round=min_round, rng=rng)
             sizes = np.diff(result.trajectory.totals, prepend=0)
@@ -69,3 +70,6 @@ def many_workers(plan: Plan) -> None:
             f"{total / elapsed / 100:.0%}",
             f"{elapsed:.0f}",
         )
+
+
+SECTIONS = {"cores": cores, "many-workers": many_workers}

@@ -4,7 +4,7 @@ import random
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from statistics import fmean
 from typing import Any
@@ -16,7 +16,7 @@ import ordinal
 from benchmarks.harness import Plan, header, row
 from benchmarks.timing import queues
 from ordinal.diagnostics.monitor import ModelMonitor
-from ordinal.diagnostics.repeats import repeats_in_order
+from ordinal.diagnostics.repeats import has_copies
 
 Model = Callable[..., Any]
 
@@ -127,31 +127,49 @@ REMEMBERING = {
 }
 
 
-def _warned(samplers: list[Any], seed: int, **options: Any) -> bool:
+def _outcome(samplers: list[Any], seed: int, **options: Any) -> tuple[bool, bool]:
+    """Whether a run brought a warning, and whether any certificate would be withheld."""
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")
-        ordinal.select_best(samplers, budget=300, growth=1, rng=seed, **options)
-    return any("heavy tail" not in str(each.message) for each in seen)
+        result = ordinal.select_best(samplers, budget=300, growth=1, rng=seed, **options)
+    warned = any("heavy tail" not in str(each.message) for each in seen)
+    return warned, any(each.withholds for each in result.diagnostics)
+
+
+def _count_alarms(plan: Plan, kind: str, builders: Mapping[str, Callable[[], list[Any]]]) -> None:
+    runs = 2 if plan.quick else plan.runs(100)
+    rule = ordinal.IndifferenceZone(0.1)
+    header(kind, "runs", "warned", "withheld", "warned, paired", "withheld, paired", "not ok")
+    for name, build in builders.items():
+        counts = np.zeros(5, dtype=int)
+        for seed in range(plan.seed_for(name), plan.seed_for(name) + runs):
+            unpaired = _outcome(build(), seed, stop=rule)
+            paired = _outcome(build(), seed, stop=rule, paired=True)
+            objected = not ordinal.check_samplers(build(), rng=seed).ok
+            counts += (*unpaired, *paired, objected)
+        row(name, runs, *counts)
 
 
 def alarms(plan: Plan) -> None:
-    """Runs of 300 replications that bring a warning, and calls of `check_samplers` that object."""
-    runs = 2 if plan.quick else 100
-    header("model", "correct", "runs", "warned", "warned, paired", "not ok")
-    for name, samplers in (CORRECT | FAULTY).items():
-        seeds = [plan.seed_for(name) + run for run in range(runs)]
-        warned = sum(_warned(samplers, seed) for seed in seeds)
-        paired = sum(_warned(samplers, seed, paired=True) for seed in seeds)
-        objected = sum(not ordinal.check_samplers(samplers, rng=seed).ok for seed in seeds)
-        row(name, "yes" if name in CORRECT else "no", runs, warned, paired, objected)
-    rng, samples = np.random.default_rng(plan.seed), 100 * runs
+    """True and false alarms of the checks on a model, in runs of up to 300 replications.
+
+    Each model has three designs. The columns count the runs that brought a warning, the runs whose
+    certificate was withheld, and the calls of `check_samplers` that objected. A model that does
+    not repeat is sound unpaired, but cannot be paired, and `check_samplers` should object to it.
+    """
+    _count_alarms(plan, "correct", {name: each.copy for name, each in CORRECT.items()})
+    _count_alarms(plan, "does not repeat", UNREPEATABLE)
+    _count_alarms(plan, "faulty", {name: each.copy for name, each in FAULTY.items()})
+    _count_alarms(plan, "remembers", REMEMBERING)
+    rng = np.random.default_rng(plan.seed)
+    samples = 200 if plan.quick else 10_000
     sizes = np.exp(rng.uniform(np.log([10, 8]), np.log(3000), (samples, 2))).astype(int)
-    found = sum(repeats_in_order(rng.random(pool)[rng.integers(pool, size=n)]) for n, pool in sizes)
-    print(f"\n{found} of {samples:,} resamples, of 10 to 3,000 outputs, seem to repeat in order.")
+    found = sum(has_copies(rng.random(pool)[rng.integers(pool, size=n)]) for n, pool in sizes)
+    print(f"\n{found} of {samples:,} resamples, of 10 to 3,000 outputs, seem to hold copies.")
 
 
-def _share(samplers: list[Any], **options: Any) -> tuple[float, float]:
-    """The processor time of a run, and of its checks."""
+def _share(samplers: list[Any], **options: Any) -> tuple[int, float, float]:
+    """A run's replications, its processor time, and that of its checks."""
     spent = 0.0
 
     def timed(method: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
@@ -172,12 +190,12 @@ def _share(samplers: list[Any], **options: Any) -> tuple[float, float]:
 
     began = time.process_time()
     with mock.patch("ordinal.execution.driver.ModelMonitor", Timed):
-        ordinal.select_best(samplers, rng=1, **options)
-    return time.process_time() - began, spent
+        result = ordinal.select_best(samplers, rng=1, **options)
+    return result.total, time.process_time() - began, spent
 
 
 def cost(plan: Plan) -> None:
-    """The share of a run's time that goes on the checks."""
+    """The share of a run's processor time that goes on the checks, reruns included."""
     shrink = 10 if plan.quick else 1
 
     def counts(designs: int) -> list[Any]:
@@ -187,15 +205,22 @@ def cost(plan: Plan) -> None:
         return [ordinal.vectorized(partial(draw, mean=50 + i / 10)) for i in range(designs)]
 
     _share(counts(2), budget=50)  # SciPy's import is not the run's time
-    header("work", "budget", "run", "checks", "share")
-    for work, samplers, budget in (
-        ("SimPy, 2 ms, 10 designs", queues(0.002), 2000 // shrink),
-        ("vectorized counts, 10 designs", counts(10), 10**7 // shrink),
-        (
-            f"vectorized counts, {20_000 // shrink:,} designs",
-            counts(20_000 // shrink),
-            300_000 // shrink,
+    many = 20_000 // shrink
+    rule = ordinal.IndifferenceZone(0.5)
+    works = {
+        "SimPy, 2 ms, 10 designs": (queues(0.002), {"budget": 2000 // shrink}),
+        "the same, short": (queues(0.002), {"budget": 200}),
+        "the same, paired, with a rule": (
+            queues(0.002),
+            {"budget": 2000 // shrink, "paired": True, "stop": rule},
         ),
-    ):
-        run, checks = _share(samplers, budget=budget)
-        row(work, f"{budget:,}", f"{run:.2f} s", f"{1000 * checks:.0f} ms", f"{checks / run:.2%}")
+        "vectorized counts, 10 designs": (counts(10), {"budget": 10**7 // shrink}),
+        f"vectorized counts, {many:,} designs": (counts(many), {"budget": 15 * many}),
+    }
+    header("work", "replications", "run", "checks", "share")
+    for work, (samplers, options) in works.items():
+        total, run, checks = _share(samplers, **options)
+        row(work, f"{total:,}", f"{run:.2f} s", f"{1000 * checks:.0f} ms", f"{checks / run:.2%}")
+
+
+SECTIONS = {"premises": alarms, "premises-cost": cost}

@@ -114,9 +114,9 @@ def same_output(names: Sequence[Name], withholds: bool) -> Diagnostic:
     return Diagnostic(
         NEVER_VARIES,
         f"Every replication gave the same output for {listed(names)}, so the seed was probably "
-        "fixed, or the random numbers were drawn only once. Give each replication its own random "
-        "numbers. If one design really has no randomness, round its output to six significant "
-        "digits.",
+        "fixed, or the random numbers were drawn only once. Give each replication its own. If they "
+        "have their own, an event may be too rare to have shown yet. If one design really has no "
+        "randomness, round its output to six significant digits.",
         withholds,
     )
 

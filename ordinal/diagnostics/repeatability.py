@@ -121,10 +121,8 @@ class Repeatability:
         self._unrepeatable = False
 
     def is_due(self, changed: list[int]) -> bool:
-        """Once in a run, early if there is a reason, and again before a certificate is given."""
-        if self._has_looked:
-            return self._rounds.done and self._rounds.status().certified
-        return self._rounds.done or self._is_urgent(changed)
+        """At the end of a run, and once before that if there is a reason."""
+        return self._rounds.done or (not self._has_looked and self._is_urgent(changed))
 
     def _is_urgent(self, changed: list[int]) -> bool:
         """A rerun moves a generator that the model keeps, so it waits for the end if it can."""

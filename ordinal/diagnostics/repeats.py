@@ -17,6 +17,7 @@ _ODDS_OF_CLIPPING = 10**6
 
 _MOST_READ = 1 << 14  # outputs of a design, so that a look takes a bounded time
 _MOST_RESTARTS = 20  # places tried, as counts match their first three outputs by chance too
+_READ_FOR_TIES = 500  # outputs on each side of a stretch, to estimate the chance of a tie
 _SHORTEST_STRETCH = 3  # distinct outputs; fewer come again by chance in any sample of counts
 
 # For the betting test.
@@ -53,6 +54,8 @@ def looks_continuous(value: float) -> bool:
 
 def has_copies(values: Floats) -> bool:
     """Whether some of one design's outputs, in order of replication, are copies of others."""
+    if len(values) <= _MOST_READ and len(np.unique(values)) == len(values):
+        return False
     return starts_again(values) or comes_in_streaks(values) or repeats_in_order(values)
 
 
@@ -64,14 +67,16 @@ def starts_again(values: Floats) -> bool:
     """
     if len(values) < 2 * _SHORTEST_STRETCH:
         return False
-    again = (values[1:-2] == values[0]) & (values[2:-1] == values[1]) & (values[3:] == values[2])
-    for start in (np.flatnonzero(again)[:_MOST_RESTARTS] + 1).tolist():
-        later = values[start : 2 * start]
+    starts = 1 + np.flatnonzero(values[1:-2] == values[0])
+    starts = starts[(values[starts + 1] == values[1]) & (values[starts + 2] == values[2])]
+    for start in starts[:_MOST_RESTARTS].tolist():
+        later = values[start : 2 * start][:_MOST_READ_OF_COUNTS]
         mismatches = np.flatnonzero(later != values[: len(later)])
         length = int(mismatches[0]) if len(mismatches) else len(later)
         if len(np.unique(values[:length])) < _SHORTEST_STRETCH:
             continue
-        rest = excerpt(np.delete(values, slice(start, start + length)))
+        before, after = values[:start], values[start + length :]
+        rest = np.concatenate([before[:_READ_FOR_TIES], after[:_READ_FOR_TIES]])
         log_odds = -length * math.log(_chance_of_tie(rest))
         if log_odds > _LOG_ODDS_OF_RESTART + math.log(len(values)):
             return True
@@ -184,6 +189,8 @@ def has_trend(values: Floats) -> bool:
     This is the lag-1 autocorrelation of the ranks, whose standard error is 1/√n in a random order.
     """
     values = values[:_MOST_READ_OF_COUNTS]
+    if len(values) <= _TREND_SCORE**2:  # no correlation would be enough
+        return False
     distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
     if len(distinct) < _LEAST_DISTINCT:
         return False

@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 
 from ordinal._text import one_line
-from ordinal._types import Floats, Ints
+from ordinal._types import Floats
 from ordinal.diagnostics.outputs import per_replication
 from ordinal.loop.ledger import Batch, Ledger, Span
 from ordinal.models import global_state
@@ -112,7 +112,7 @@ class Record:
     def latest(self, design: int, usual: int, tied: int) -> Iterator[Span]:
         """``usual`` spans to run again, or ``tied`` if outputs often tie, the rarest first."""
         batch = self._ledger.whole(design)
-        numbers = _successes(batch)[::-1][:_MOST_READ]
+        numbers = np.flatnonzero(~np.isnan(batch.values))[::-1][:_MOST_READ]
         count = usual
         queues = []
         for field, column in columns_of(batch).items():
@@ -130,8 +130,8 @@ class Record:
 
     def earliest(self, design: int) -> Iterator[Span]:
         """Spans in order, but for the first replication, which may have filled a cache."""
-        numbers = _successes(self._ledger.whole(design))
-        return self._spans(design, numbers[1:_MOST_READ].tolist())
+        values = self._ledger.whole(design).values[:_MOST_READ]
+        return self._spans(design, np.flatnonzero(~np.isnan(values))[1:].tolist())
 
     def _spans(self, design: int, numbers: Iterable[int]) -> Iterator[Span]:
         """Each number's own span, or the block that it was drawn in, without repeats."""
@@ -204,10 +204,6 @@ class Record:
                 yield mismatch
             else:
                 ignored.add(field)
-
-
-def _successes(batch: Batch) -> Ints:
-    return np.flatnonzero(~np.isnan(batch.values))
 
 
 def _is_monotone(series: list[float]) -> bool:

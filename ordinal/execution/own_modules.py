@@ -70,10 +70,18 @@ def _packages_named(objects: Iterable[Any]) -> set[str]:
         if isinstance(obj, ModuleType):
             names.append(obj.__name__)
         elif isinstance(obj, CodeType):
-            names.extend(obj.co_names)  # for an import inside a function
+            names.extend(_names_in(obj))
         elif callable(obj):
             names.append(getattr(obj, "__module__", None))
     return {name.partition(".")[0] for name in names if isinstance(name, str)}
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    """The names that a function mentions, which include any module that it imports."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
 
 
 class _Namespace(NamedTuple):

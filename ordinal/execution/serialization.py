@@ -2,8 +2,10 @@
 
 import functools
 import io
+import marshal
 import random
 import sys
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -35,21 +37,20 @@ def _with_cache(function: Any, parameters: dict[str, Any]) -> Any:
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Mends three things that cloudpickle gets wrong.
-
-    After ``from random import gauss`` a model holds the global generator itself, and a copy would
-    escape the seeding. Unpickling calls ``__new__`` with no arguments, which makes a standard
-    normal of any `scipy.stats.Normal`. And a function under `functools.lru_cache` goes by name,
-    even if it is the script's.
-    """
+    """Mends what cloudpickle gets wrong for a model."""
 
     def reducer_override(self, obj: Any) -> Any:
         if id(obj) in _GLOBAL_GENERATORS:
+            # As after `from random import gauss`. A copy would escape the seeding.
             return _global_generator, (_GLOBAL_GENERATORS[id(obj)],)
         if _picks_its_class(type(obj)):
+            # Unpickling would make a standard normal of any `scipy.stats.Normal`.
             return _blank, (type(obj),), obj.__getstate__()
         if type(obj) is _CACHED_FUNCTION and not self.is_importable(obj):
             return _with_cache, (obj.__wrapped__, obj.cache_parameters())
+        if type(obj) is CodeType:
+            # cloudpickle drops the file's name, which tracebacks and log records need.
+            return marshal.loads, (marshal.dumps(obj),)
         return super().reducer_override(obj)
 
     def is_importable(self, function: Any) -> bool:

@@ -53,7 +53,7 @@ def test_an_exception_arrives_with_its_traceback(where, picklable):
     with pytest.raises(SamplerError, match=r"Replication 12 .*KeyError.*gone") as caught:
         select_best(doomed(raise_in_here), **OPTIONS, **where)
     assert isinstance(caught.value.__cause__, KeyError) == picklable
-    assert "raise_in_here" in caught.value.__cause__.__notes__[0]
+    assert 'raise KeyError("gone"' in caught.value.__cause__.__notes__[0]
 
 
 def test_a_model_that_cannot_be_unpickled_names_the_cure(spawned):
