@@ -3,7 +3,7 @@
 import numpy as np
 
 from ordinal.diagnostics.identical_designs import same_by_accident
-from ordinal.diagnostics.outputs import check_outputs, check_proof, copies
+from ordinal.diagnostics.outputs import check_outputs, check_proof, copies, serial_correlation
 from ordinal.diagnostics.repeatability import CrossCheck, InWorkers, Repeatability
 from ordinal.diagnostics.run_length import EndlessRun
 from ordinal.diagnostics.seeding import ConstantDesigns, misused_seeds
@@ -30,12 +30,18 @@ class Premises:
     def check(self) -> None:
         """Call this when a round has closed."""
         self._check_rule()
-        if self._rounds.ledger.has_fresh:
+        rounds = self._rounds
+        if rounds.ledger.has_fresh:
             return
-        if self._rounds.done:
-            check_outputs(self._rounds)
-        elif finding := copies(self._rounds, self._due()):
-            self._rounds.warn(finding)
+        if not rounds.done:
+            finding = copies(rounds, self._due())
+        elif check_outputs(rounds):
+            return
+        else:
+            most_sampled = np.argsort(-rounds.ledger.held, kind="stable")[:_MOST_LOOKS]
+            finding = serial_correlation(rounds, most_sampled.tolist())
+        if finding is not None:
+            rounds.warn(finding)
 
     def _check_rule(self) -> None:
         check_proof(self._rounds)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ordinal._text import listed
 from ordinal._types import Floats, Name
-from ordinal.diagnostics import repeats
+from ordinal.diagnostics import dependence, repeats
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.rounds import Rounds
 
@@ -15,6 +15,9 @@ NEVER_VARIES = "never_varies"
 NO_EVENT = "no_event"  # the one finding here that more replications can cure
 
 _MOST_OTHERS = 200  # designs, evenly spaced, that stand for the rest of a large run
+_MOST_IN_SERIES = 2000  # outputs that are read for serial correlation
+_STRONG_CORRELATION = 0.5  # a weaker one may be a machine's load, in a model that times itself
+_SERIAL_SCORE = 4.0  # standard errors, which a random order reaches about once in 30,000
 
 
 class Constants(NamedTuple):
@@ -137,6 +140,47 @@ def copies(rounds: Rounds, designs: Iterable[int]) -> Diagnostic | None:
         "They may have been recorded twice, or replications may share their random numbers: a "
         "seed was used again or read from the clock, or a generator was copied to each worker. "
         "Give each replication its own random numbers, and record it once.",
+        withholds=True,
+    )
+
+
+def _is_strong(correlation: dependence.Correlation) -> bool:
+    return correlation.value > _STRONG_CORRELATION and correlation.z > _SERIAL_SCORE
+
+
+def follows_closely(values: Floats) -> bool:
+    """Whether each output lies near the one before it, as those of a running average do."""
+    if len(values) < _SERIAL_SCORE**2:  # no correlation would be enough
+        return False
+    return _is_strong(dependence.lag_one(dependence.distinct_ranks(values[:_MOST_IN_SERIES])))
+
+
+def _follows_in_any_order(values: Floats) -> bool:
+    """The same, but not by being told in order of size, or of the time that they took."""
+    if not follows_closely(values) or dependence.is_nearly_sorted(values):
+        return False
+    ranks = dependence.distinct_ranks(values[:_MOST_IN_SERIES])
+    return _is_strong(dependence.lag_one_about_trend(ranks))
+
+
+def serial_correlation(rounds: Rounds, designs: Sequence[int]) -> Diagnostic | None:
+    """For outputs that were told. Paired designs may share a drift that their differences lack."""
+    following = []
+    for design in designs:
+        series = deciding_fields(rounds, design)
+        if rounds.settings.paired:
+            rival = rounds.ledger.samples(designs[1] if design == designs[0] else designs[0])
+            shared = min(len(rival), len(series[0]))
+            series[0] = series[0][:shared] - rival[:shared]
+        if any(map(_follows_in_any_order, series)):
+            following.append(rounds.settings.names[design])
+    if not following:
+        return None
+    return Diagnostic(
+        "serial_correlation",
+        f"Each output of {listed(following)} follows the one before it, so they are not "
+        "independent. They may be the steps or customers of one run, or the model may keep state "
+        "between replications. Tell one output for each whole run, made afresh.",
         withholds=True,
     )
 

@@ -13,7 +13,7 @@ import numpy as np
 from ordinal._text import called
 from ordinal.diagnostics import repeats
 from ordinal.diagnostics.draws import Draws, draws_of
-from ordinal.diagnostics.outputs import deciding_columns, deciding_fields
+from ordinal.diagnostics.outputs import deciding_columns, deciding_fields, follows_closely
 from ordinal.diagnostics.reruns import Behaviour, Field, Mismatch, Record, Rerun, rerun_here
 from ordinal.errors import CheckpointError
 from ordinal.loop.diagnostic import Diagnostic
@@ -161,7 +161,7 @@ class Repeatability:
             design
             for design in designs[:_MOST_SCREENED]
             if not self._models.sampler(design).trusted
-            and any(map(repeats.has_trend, deciding_fields(self._rounds, design)))
+            and any(map(follows_closely, deciding_fields(self._rounds, design)))
         ]
 
     def _compare(self, record: Record, spans: Iterable[Span]) -> None:

@@ -16,6 +16,7 @@ _LOG_ODDS_OF_RESTART = math.log(1e6)  # lower, so that a few repeated rows are e
 _ODDS_OF_CLIPPING = 10**6
 
 _MOST_READ = 1 << 14  # outputs of a design, so that a look takes a bounded time
+_LATEST_RESTART = 1 << 17
 _MOST_RESTARTS = 20  # places tried, as counts match their first three outputs by chance too
 _READ_FOR_TIES = 500  # outputs on each side of a stretch, to estimate the chance of a tie
 _SHORTEST_STRETCH = 3  # distinct outputs; fewer come again by chance in any sample of counts
@@ -33,10 +34,6 @@ _PARTLY_SORTED = 0.3  # correlation with the order, as when rows were sorted by 
 _COMMON_TIES = 0.02  # a smaller share comes from rounding, and hardly affects a mean
 _LEAST_TIED_VALUES = 5  # a few are atoms, such as a sold-out day's profit
 _MOST_TIED_VALUES = 20
-
-# For a trend.
-_STRONG_CORRELATION = 0.5  # a weaker one may be a machine's load, in a model that times itself
-_TREND_SCORE = 4.0  # standard errors, which a random order reaches about once in 30,000
 
 
 def excerpt(values: Floats, size: int = _MOST_READ) -> Floats:
@@ -67,6 +64,7 @@ def starts_again(values: Floats) -> bool:
     """
     if len(values) < 2 * _SHORTEST_STRETCH:
         return False
+    values = values[:_LATEST_RESTART]
     starts = 1 + np.flatnonzero(values[1:-2] == values[0])
     starts = starts[(values[starts + 1] == values[1]) & (values[starts + 2] == values[2])]
     for start in starts[:_MOST_RESTARTS].tolist():
@@ -103,9 +101,9 @@ def comes_in_streaks(values: Floats) -> bool:
     lengths = np.diff(starts, append=len(values))
     equal_lengths = bool(np.ptp(lengths) == 0)
     if all(map(looks_continuous, heads[:_MOST_TIED_VALUES].tolist())):
-        suspect = equal_lengths or not _is_sorted(heads)
+        suspect = equal_lengths or not is_monotone(heads)
     else:
-        suspect = equal_lengths and not _is_sorted(heads)
+        suspect = equal_lengths and not is_monotone(heads)
     if not suspect:
         return False
     counts = np.unique(values, return_counts=True)[1].tolist()
@@ -120,7 +118,7 @@ def _log_orders(counts: list[int]) -> float:
     return math.lgamma(sum(counts) + 1) - sum(math.lgamma(count + 1) for count in counts)
 
 
-def _is_sorted(values: Floats) -> bool:
+def is_monotone(values: Floats | list[float]) -> bool:
     steps = np.diff(values)
     return bool((steps >= 0).all() or (steps <= 0).all())
 
@@ -181,23 +179,6 @@ def _log_wealth(codes: Ints, context: int) -> float:
     odds = (size - positions) / np.maximum(to_come, 1)
     payouts = np.where(to_come, (codes[positions] == guesses) * odds, 1)
     return float(np.log1p(_STAKES * (payouts - 1)).cumsum(axis=1).max(initial=0))
-
-
-def has_trend(values: Floats) -> bool:
-    """Whether outputs follow the ones before them closely, as a running average does.
-
-    This is the lag-1 autocorrelation of the ranks, whose standard error is 1/√n in a random order.
-    """
-    values = values[:_MOST_READ_OF_COUNTS]
-    if len(values) <= _TREND_SCORE**2:  # no correlation would be enough
-        return False
-    distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-    if len(distinct) < _LEAST_DISTINCT:
-        return False
-    ranks = (counts.cumsum() - counts / 2)[codes]
-    ranks -= ranks.mean()
-    correlation = ranks[1:] @ ranks[:-1] / (ranks @ ranks)
-    return bool(correlation > max(_STRONG_CORRELATION, _TREND_SCORE / math.sqrt(len(values))))
 
 
 def continuous_ties(values: Floats) -> list[tuple[int, int]]:

@@ -19,6 +19,7 @@ import numpy as np
 from ordinal._text import one_line
 from ordinal._types import Floats
 from ordinal.diagnostics.outputs import per_replication
+from ordinal.diagnostics.repeats import is_monotone
 from ordinal.loop.ledger import Batch, Ledger, Span
 from ordinal.models import global_state
 from ordinal.models.replications import Models
@@ -174,7 +175,7 @@ class Record:
         series = [mismatch.now]
         while len(series) < _SERIES:
             series.append(mismatch.value_in(rerun(mismatch.span)))
-            if not (all(map(mismatch.is_now, series)) or _is_monotone(series)):
+            if not (all(map(mismatch.is_now, series)) or is_monotone(series)):
                 return Behaviour.RANDOM
         steady = all(map(mismatch.is_now, series))
         if not steady and len(set(series)) >= _LEAST_STEPS:
@@ -204,11 +205,6 @@ class Record:
                 yield mismatch
             else:
                 ignored.add(field)
-
-
-def _is_monotone(series: list[float]) -> bool:
-    steps = np.diff(series)
-    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _first_mismatch(batch: Batch, field: Field, column: Floats, now: Floats) -> Mismatch | None:

@@ -83,6 +83,7 @@ class ConstantDesigns:
         self._sparing = sparing
         self._constant: list[int] = []  # at their last look
         self._varying_code: set[object] = set()
+        self._none_varied = False  # and a finding may have said so
         self._draws: dict[int, Draws] = {}
 
     def check(self, designs: Iterable[int], may_run: bool) -> list[int]:
@@ -138,7 +139,7 @@ class ConstantDesigns:
         if unexplained and constants.everywhere:
             self._judge_all(constants, unexplained)
         else:
-            self._judge_some(unexplained)
+            self._judge_some(constants, unexplained)
 
     def _is_explained(self, design: int, draws: Draws | None, constants: Constants) -> bool:
         if draws is None:  # it was not run again, but a field that does not decide may vary
@@ -152,29 +153,35 @@ class ConstantDesigns:
     def _judge_all(self, constants: Constants, suspects: list[int]) -> None:
         """No design has varied. A deterministic model looks the same, but needs no certificate."""
         rounds = self._rounds
+        self._none_varied = True
         outputs = {float(rounds.ledger.samples(design)[0]) for design in constants.designs}
-        if constants.no_event and len(outputs) == 1:  # the event may be rare, whatever draws it
-            rounds.note(same_output(self._names(suspects), withholds=False))
-            return
-        finding = same_output(self._names(suspects), bool(self._draws) and not self._drew())
-        if rounds.settings.stop is None and not constants.continuous:
-            rounds.note(finding)
+        unseen = constants.no_event and len(outputs) == 1  # it may be rare, whatever draws it
+        withholds = bool(self._draws) and not self._drew() and not unseen
+        finding = same_output(self._names(suspects), withholds)
+        if unseen or (rounds.settings.stop is None and not constants.continuous):
+            rounds.diagnostics.setdefault(NEVER_VARIES, finding)
         elif rounds.done or (Draws.NOTHING in self._draws.values() and not constants.no_event):
             rounds.warn(finding)
 
     def _drew(self) -> bool:
         return not {Draws.ARGUMENT, Draws.GLOBALS}.isdisjoint(self._draws.values())
 
-    def _judge_some(self, suspects: list[int]) -> None:
-        """Other designs vary, so these may be deterministic, and are only pointed out."""
-        self._rounds.diagnostics.pop(NEVER_VARIES, None)
-        if not suspects or not self._rounds.done:
+    def _judge_some(self, constants: Constants, suspects: list[int]) -> None:
+        """Other designs vary, so these may be deterministic."""
+        rounds = self._rounds
+        if self._none_varied or not constants.designs:  # later outputs have refuted a finding
+            rounds.diagnostics.pop(NEVER_VARIES, None)
+            self._none_varied = False
+        if not suspects or not rounds.done:
             return
-        finding = same_output(self._names(suspects), withholds=False)
-        if all(map(self._shares_code, suspects)):
-            self._rounds.note(finding)
+        apart = [design for design in suspects if not self._shares_code(design)]
+        ignoring = [design for design in apart if self._draws_of(design) is Draws.NOTHING]
+        withholds = any(design in constants.continuous for design in ignoring)
+        if apart:
+            rounds.warn(same_output(self._names(apart), withholds))
         else:
-            self._rounds.warn(finding)
+            finding = same_output(self._names(suspects), withholds=False)
+            rounds.diagnostics.setdefault(NEVER_VARIES, finding)
 
     def _names(self, designs: list[int]) -> list[Name]:
         return [self._rounds.settings.names[design] for design in sorted(designs)]

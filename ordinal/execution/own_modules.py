@@ -23,13 +23,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import cloudpickle
 
-from ordinal.execution.serialization import Discard, Pickler
+from ordinal.execution.serialization import CACHED_FUNCTION, Discard, Pickler
 
 Modules: TypeAlias = dict[str, ModuleType]
 
 _LOG = logging.getLogger("ordinal")
 _ORDINAL = str(Path(__file__).parents[1])
-_LARGEST = 100_000_000  # bytes of a package; more is quicker for each worker to load for itself
+_LARGEST = 100_000_000  # bytes in modules; more is quicker for each worker to load for itself
 _ADDRESSES = range(1 << 40, 1 << 48, 8)  # where 64-bit systems put a C library's objects
 _OF_THE_IMPORT = ("__builtins__", "__loader__", "__spec__", "__warningregistry__")
 _FRESH = {type(make()): make for make in (threading.Lock, threading.RLock)}
@@ -49,31 +49,37 @@ def _is_own_source(path: str) -> bool:
     return not any(real.is_relative_to(os.path.realpath(folder)) for folder in libraries)
 
 
-def _own_packages() -> dict[str, Modules]:
-    """The loaded modules, by top-level name, that are neither the script nor a library."""
-    loaded: dict[str, Modules] = {}
+def _own_modules() -> Modules:
+    """The loaded modules of packages that are neither the script nor a library."""
+    packages: dict[str, Modules] = {}
     for name, module in list(sys.modules.items()):
         if type(module) is ModuleType and name not in ("__main__", "__mp_main__"):
-            loaded.setdefault(name.partition(".")[0], {})[name] = module
-    return {name: modules for name, modules in loaded.items() if _are_own(modules)}
+            packages.setdefault(_package_of(name), {})[name] = module
+    own: Modules = {}
+    for modules in packages.values():
+        paths = [path for module in modules.values() if (path := vars(module).get("__file__"))]
+        if paths and all(map(_is_own_source, paths)):
+            own.update(modules)
+    return own
 
 
-def _are_own(modules: Modules) -> bool:
-    paths = [path for module in modules.values() if (path := vars(module).get("__file__"))]
-    return bool(paths) and all(map(_is_own_source, paths))
+def _package_of(name: str) -> str:
+    return name.partition(".")[0]
 
 
-def _packages_named(objects: Iterable[Any]) -> set[str]:
-    """The top-level names of the modules that some objects come from, or may import."""
-    names: list[Any] = []
+def _named_by(objects: Iterable[Any], own: Modules) -> set[str]:
+    """The modules that some objects come from or may import, and the packages around those."""
+    names: set[Any] = set()
+    mentioned: set[str] = set()
     for obj in objects:
         if isinstance(obj, ModuleType):
-            names.append(obj.__name__)
+            names.add(obj.__name__)
         elif isinstance(obj, CodeType):
-            names.extend(_names_in(obj))
-        elif callable(obj):
-            names.append(getattr(obj, "__module__", None))
-    return {name.partition(".")[0] for name in names if isinstance(name, str)}
+            mentioned.update(name.rpartition(".")[2] for name in _names_in(obj))
+        elif isinstance(obj, type | FunctionType) or type(obj) is CACHED_FUNCTION:
+            names.add(obj.__module__)
+    found = {name for name in own if name in names or name.rpartition(".")[2] in mentioned}
+    return {name for name in own if any(f"{each}.".startswith(f"{name}.") for each in found)}
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
@@ -114,7 +120,6 @@ class _ByValue(Pickler):
             self.globals_ref[id(vars(module))] = _Namespace(module)
 
     def dump(self, obj: Any) -> None:
-        """The modules come first, so that each is rebuilt in the order in which it was defined."""
         registered = cloudpickle.list_registry_pickle_by_value()
         with contextlib.ExitStack() as undo:
             for module in self._modules.values():
@@ -122,7 +127,7 @@ class _ByValue(Pickler):
                     registered.add(module.__name__)
                     cloudpickle.register_pickle_by_value(module)
                     undo.callback(cloudpickle.unregister_pickle_by_value, module)
-            super().dump((self._modules, obj))
+            super().dump(obj)
 
     def is_importable(self, function: Any) -> bool:
         return function.__module__ not in self._modules and super().is_importable(function)
@@ -147,10 +152,14 @@ class _ByValue(Pickler):
 
 
 def _variables(module: ModuleType) -> dict[str, Any]:
-    variables = {key: value for key, value in vars(module).items() if key not in _OF_THE_IMPORT}
-    for key, value in variables.items():
+    """A package holds every submodule ever imported. Those are copied only if they are used."""
+    variables = {}
+    for key, value in vars(module).items():
         if type(value) is int and value in _ADDRESSES:
             raise pickle.PicklingError(f"{key} may be an address in this process")
+        is_submodule = type(value) is ModuleType and value.__name__ == f"{module.__name__}.{key}"
+        if key not in _OF_THE_IMPORT and not is_submodule:
+            variables[key] = value
     return variables
 
 
@@ -175,31 +184,38 @@ class _Limited:
 
 def _sort_out(objects: Iterable[Any]) -> tuple[Modules, Modules]:
     """The user's modules that some objects lead to: those to copy, and those to import."""
-    own = _own_packages()
-    copied: set[str] = set()
-    imported: set[str] = set()
-    waiting = _packages_named(objects) & own.keys()
+    own = _own_modules()
+    used: set[str] = set()
+    uncopiable: set[str] = set()  # packages
+    waiting = _named_by(objects, own)
     while waiting:
-        name = waiting.pop()
-        trial = _ByValue(_Limited(), own[name])
-        try:
-            trial.dump(None)
-        except Exception as error:
-            _LOG.info("Workers will import %s, as it cannot be copied: %s", name, error)
-            imported.add(name)
-        else:
-            copied.add(name)
-            waiting |= (_packages_named(trial.objects()) & own.keys()) - copied - imported
-    # What an imported package uses must be imported too, or the worker would have it twice.
-    waiting = set(imported)
-    while waiting:
-        values = (value for each in own[waiting.pop()].values() for value in vars(each).values())
-        used = (_packages_named(values) & own.keys()) - imported
-        imported |= used
-        waiting |= used
-    to_copy = {key: each for name in sorted(copied - imported) for key, each in own[name].items()}
-    to_import = {key: each for name in sorted(imported) for key, each in own[name].items()}
-    return to_copy, to_import
+        used |= waiting
+        reached: list[Any] = []
+        for package in set(map(_package_of, waiting)) - uncopiable:
+            modules = _in_packages(own, {package})
+            trial = _ByValue(_Limited(), modules)
+            try:
+                trial.dump([modules[name] for name in sorted(waiting & modules.keys())])
+            except Exception as error:
+                _LOG.info("Workers will import %s, as it cannot be copied: %s", package, error)
+                uncopiable.add(package)
+            else:
+                reached.extend(trial.objects())
+        waiting = _named_by(reached, own) - used
+    imported = _with_dependencies(uncopiable, own)
+    return {name: own[name] for name in sorted(used - imported.keys())}, imported
+
+
+def _in_packages(modules: Modules, packages: set[str]) -> Modules:
+    return {name: module for name, module in modules.items() if _package_of(name) in packages}
+
+
+def _with_dependencies(packages: set[str], own: Modules) -> Modules:
+    """What an imported package uses must be imported too, or the worker would have it twice."""
+    modules = _in_packages(own, packages)
+    values = (value for module in modules.values() for value in vars(module).values())
+    needed = set(map(_package_of, _named_by(values, own)))
+    return modules if needed <= packages else _with_dependencies(packages | needed, own)
 
 
 class Unpickled(NamedTuple):
@@ -218,7 +234,8 @@ class Pickled(NamedTuple):
     def load(self) -> Unpickled:
         if self.with_copies is not None and self.python == sys.implementation.cache_tag:
             with contextlib.suppress(Exception):
-                modules, (content, definitions) = pickle.loads(self.with_copies)
+                modules, content, definitions = pickle.loads(self.with_copies)
+                _join_packages(modules)
                 return Unpickled(content, modules, definitions)
         return self.load_with_imports()
 
@@ -226,6 +243,13 @@ class Pickled(NamedTuple):
         file = io.BytesIO(self.with_imports)
         unpickler = pickle.Unpickler(file)
         return Unpickled(unpickler.load(), {}, unpickler.load())
+
+
+def _join_packages(modules: Modules) -> None:
+    for name, module in modules.items():
+        package, _, key = name.rpartition(".")
+        if package in modules:
+            vars(modules[package]).setdefault(key, module)
 
 
 def dump(content: Any) -> tuple[Pickled, Modules]:
@@ -242,7 +266,8 @@ def dump(content: Any) -> tuple[Pickled, Modules]:
     if to_copy:
         file = io.BytesIO()
         with contextlib.suppress(Exception):
-            _ByValue(file, to_copy).dump((content, definitions))
+            # The modules come first, so that each is rebuilt in the order of its definitions.
+            _ByValue(file, to_copy).dump((to_copy, content, definitions))
             with_copies = file.getvalue()
     return Pickled(with_copies, with_imports.getvalue(), sys.implementation.cache_tag), to_import
 
@@ -255,7 +280,7 @@ def contents(content: Any) -> tuple[list[Any], Modules]:
     to_copy, _ = _sort_out(pickler.objects())
     by_value = _ByValue(Discard(), to_copy)
     with contextlib.suppress(Exception):
-        by_value.dump(content)
+        by_value.dump((to_copy, content))
     return by_value.objects(), to_copy
 
 

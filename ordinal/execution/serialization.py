@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-_CACHED_FUNCTION = type(functools.cache(len))
+CACHED_FUNCTION = type(functools.cache(len))
 
 
 def _global_generator(library: str) -> Any:
@@ -46,7 +46,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if _picks_its_class(type(obj)):
             # Unpickling would make a standard normal of any `scipy.stats.Normal`.
             return _blank, (type(obj),), obj.__getstate__()
-        if type(obj) is _CACHED_FUNCTION and not self.is_importable(obj):
+        if type(obj) is CACHED_FUNCTION and not self.is_importable(obj):
             return _with_cache, (obj.__wrapped__, obj.cache_parameters())
         if type(obj) is CodeType:
             # cloudpickle drops the file's name, which tracebacks and log records need.

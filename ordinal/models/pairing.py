@@ -40,8 +40,8 @@ class IndependentNumbers:
     def integer_seed(self, design: int, replication: int, below: int | None) -> int:
         if below is None or below >= 2**32:
             return seeds.integer_seed(self._seed, design, replication, self._designs)
-        lanes = seeds.lanes(self._designs, below)
-        return seeds.bounded_seed(self._seed, design, replication, lanes, below)
+        stride = seeds.stride(self._designs, below)
+        return seeds.bounded_seed(self._seed, design, replication, stride, below)
 
     def block_end(self, design: int, replication: int) -> int:
         return replication - replication % _LONGEST_BLOCK + _LONGEST_BLOCK

@@ -51,30 +51,41 @@ def replay(
     True
     """
     names, adapted = adapt(samplers)
-    design, number = index_of(names, name), _checks.whole("replication", replication, 0)
-    span = Span(design, number, number + 1)
-    paired = _checks.flag("paired", paired) or (isinstance(seed, Result) and seed.paired)
-    if adapted[design].block and paired:
-        span = block_around(design, number)
-    elif adapted[design].block:
-        known = seed.outputs.blocks if isinstance(seed, Result) else np.empty((0, 3), np.int64)
-        found = block_holding(np.array([(design, *block)]) if block else known, design, number)
-        if found is None:
-            raise ValueError(
-                f"Design {name!r} is drawn in blocks, and none is known to hold replication "
-                f"{number}. Pass seed=result, or the block= that the error named."
-            )
-        span = found
-    root = seed.seed if isinstance(seed, Result) else checked_seed(seed)
-    models = Models(adapted, root, paired=paired)
+    design = index_of(names, name)
+    number = _checks.whole("replication", replication, 0)
+    paired = _checks.flag("paired", paired)
+    blocks = np.empty((0, 3), np.int64)
+    if isinstance(seed, Result):
+        paired = paired or seed.paired
+        blocks = seed.outputs.blocks if adapted[design].block else blocks
+        seed = seed.seed
+    if block:
+        blocks = np.array([(design, *block)])
+    models = Models(adapted, checked_seed(seed), paired=paired)
+    if not adapted[design].block:
+        return _call(models, Span(design, number, number + 1))
+    span = block_around(design, number) if paired else block_holding(blocks, design, number)
+    if span is None:
+        raise ValueError(
+            f"Design {name!r} is drawn in blocks, and none is known to hold replication "
+            f"{number}. Pass seed=result, or the block= that the error named."
+        )
+    return _one_of(_call(models, span), number - span.start)
+
+
+def _call(models: Models, span: Span) -> Any:
     with global_state.preserved():
-        models.seed_globals(design, span.start)
-        output = models.call(span)
-    if not adapted[design].block or np.isscalar(output):
-        return output
-    fields, offset = None if np.ndim(output) == 1 else fields_of(output), number - span.start
+        models.seed_globals(span.design, span.start)
+        return models.call(span)
+
+
+def _one_of(block: Any, offset: int) -> Any:
+    """One replication's output from a vectorized sampler's array, or from its fields."""
+    if np.isscalar(block):
+        return block
+    fields = None if np.ndim(block) == 1 else fields_of(block)
     if fields is None:
-        return np.asarray(output)[offset]
+        return np.asarray(block)[offset]
     return {
         key: np.asarray(item)[offset] if np.ndim(item) else item for key, item in fields.items()
     }

@@ -46,14 +46,21 @@ class Sampler:
     def given(self) -> Any:
         """What the user gave, without the wrapper that passes it its argument."""
         call = self.function
-        wrapped = isinstance(call, partial) and call.func in (_by_keyword, _draw_scipy)
-        return call.args[0] if isinstance(call, partial) and wrapped else call
+        if isinstance(call, partial) and call.func in (_by_keyword, _draw_scipy):
+            return call.args[0]
+        return call
+
+    @property
+    def keyword(self) -> str | None:
+        """The parameter that takes its argument, unless that goes by position."""
+        call = self.function
+        return call.args[1] if isinstance(call, partial) and call.func is _by_keyword else None
 
     def with_values(self, **values: Any) -> "Sampler":
         """With these keywords bound too."""
-        call, bound = self.function, partial(self.given, **values)
-        if isinstance(call, partial) and call.func is _by_keyword:
-            return attrs.evolve(self, function=partial(_by_keyword, bound, call.args[1]))
+        bound = partial(self.given, **values)
+        if self.keyword is not None:
+            bound = partial(_by_keyword, bound, self.keyword)
         return attrs.evolve(self, function=bound)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
@@ -175,9 +182,8 @@ def _adapt(given: Any) -> Sampler:
         return given
     if isinstance(given, Sampled):
         return Sampler(given, "rng and size", trusted=True)
-    if any(base.__module__.startswith("scipy.stats") for base in type(given).__mro__) and (
-        hasattr(given, "rvs") or hasattr(given, "sample")
-    ):
+    from_scipy = any(base.__module__.startswith("scipy.stats") for base in type(given).__mro__)
+    if from_scipy and (hasattr(given, "rvs") or hasattr(given, "sample")):
         return Sampler(partial(_draw_scipy, given), "rng and size")
     signature = _signature(given)
     if signature is None:
@@ -197,14 +203,15 @@ def _adapt(given: Any) -> Sampler:
 
 
 def _check_bound(sampler: Sampler) -> None:
-    call, signature = sampler.function, _signature(sampler.given)
-    if isinstance(call, partial) and call.func is _by_keyword:
-        complete = _accepts(signature, **{call.args[1]: 0})
+    """Refuse a sampler that needs more arguments than it will be given."""
+    signature = _signature(sampler.given)
+    if sampler.keyword is not None:
+        complete = _accepts(signature, **{sampler.keyword: 0})
+    elif sampler.takes == "nothing" or sampler.function is not sampler.given:
+        complete = True
     else:
-        complete = call is not sampler.given or _accepts(
-            signature, *[0] * len(sampler.takes.split(" and "))
-        )
-    if not complete and sampler.takes != "nothing":
+        complete = _accepts(signature, 0, 0) if sampler.block else _accepts(signature, 0)
+    if not complete:
         raise TypeError(
             f"it takes {signature}, and would be given only {sampler.takes}. Bind the other "
             "arguments with functools.partial or ordinal.grid."

@@ -9,8 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 
-_WORD, _HALF = (1 << 32) - 1, 1 << 31
-_LANES, _PLENTY = 1 << 10, 1 << 30
+_LARGEST_SEED = 2**32 - 1
+_HALF = 2**31
+# A replication is numbered by 10 bits of its design and 21 of its own number, where those suffice.
+_SHORT_DESIGNS = 2**10
+_REPLICATION_BITS = 21
+_PLENTY = 2**30  # seeds, with which room is left for designs that join a run later
 
 
 class OutOfSeedsError(OverflowError):
@@ -39,54 +43,63 @@ def integer_seed(seed: int, design: int, replication: int, designs: int) -> int:
     No other design gets it either, while the design has had under 2³¹ / ``designs``.
     """
     number = _short_number(design, replication) or 1 + _HALF + replication * designs + design
-    if number > _WORD:
+    if number > _LARGEST_SEED:
         # On through the lower half, from a place of the design's own.
-        start = design << 21 if design < _LANES else _scramble(design, _multipliers(seed)[4:])
+        if design < _SHORT_DESIGNS:
+            start = design << _REPLICATION_BITS
+        else:
+            start = _scramble(design, _multipliers(seed)[4:])
         if replication >= _HALF:
             raise OutOfSeedsError("No distinct 32-bit seed is left. Use a sampler that takes rng.")
         number = 1 + (start + replication) % _HALF
     return _scramble(number, _multipliers(seed)[:4])
 
 
-def lanes(designs: int, below: int) -> int:
-    """How many designs share the seeds. Where seeds are plenty, designs can so be added later."""
-    return max(designs, _LANES) if below >= _PLENTY else designs
+def stride(designs: int, below: int) -> int:
+    """The step between a design's numbers, in leapfrog order. A wide one leaves room for more."""
+    return max(designs, _SHORT_DESIGNS) if below >= _PLENTY else designs
 
 
-def bounded_seed(seed: int, design: int, replication: int, lanes: int, below: int) -> int:
+def bounded_seed(seed: int, design: int, replication: int, stride: int, below: int) -> int:
     """An integer from 1 to ``below`` − 1, at most 2³² − 1, that no other replication gets.
 
     Over a thousand designs that have used up their own go on with each other's.
     """
-    each = (below - 1) // lanes
-    if lanes >= _LANES and 0 < each <= replication < each * lanes:
+    each = (below - 1) // stride
+    if stride >= _SHORT_DESIGNS and 0 < each <= replication < each * stride:
         turns, replication = divmod(replication, each)
-        design = (design + turns) % lanes
-    if (number := replication * lanes + design) + 1 >= below:
+        design = (design + turns) % stride
+    number = 1 + replication * stride + design
+    if number >= below:
         raise OutOfSeedsError(
             f"No distinct seed is left below {below:,}. Raise below=, or use a sampler that takes "
             "rng."
         )
-    bits, found = (below - 1).bit_length(), number + 1
-    # Walking on along the permutation's cycle, until it is back in range, keeps it one-to-one.
-    while (found := _scramble(found, _multipliers(seed)[:4], bits)) >= below:
-        pass
-    return found
+    # Cycle walking: going on along the permutation until it is back in range keeps it one-to-one.
+    bits = (below - 1).bit_length()
+    while True:
+        number = _scramble(number, _multipliers(seed)[:4], bits)
+        if number < below:
+            return number
 
 
 def _short_number(design: int, replication: int) -> int | None:
     """A number from 1 to 2³¹ that does not depend on how many designs there are, if one fits."""
-    return 1 + (design << 21 | replication) if design < 1 << 10 and replication < 1 << 21 else None
+    if design >= _SHORT_DESIGNS or replication >> _REPLICATION_BITS:
+        return None
+    return 1 + (design << _REPLICATION_BITS | replication)
 
 
 @lru_cache(maxsize=8)
 def _multipliers(seed: int) -> list[int]:
+    """Four for the seeds of `seeded` samplers, and four for other uses."""
     return [int(word) | 1 for word in np.random.SeedSequence(seed).generate_state(8)]
 
 
 def _scramble(number: int, multipliers: list[int], bits: int = 32) -> int:
     """Each odd multiplication and each xor-shift is one-to-one, and leaves 0 in place."""
-    mask, shift = (1 << bits) - 1, max(bits // 2 - 1, 1)
+    mask = (1 << bits) - 1
+    shift = max(bits // 2 - 1, 1)
     for multiplier in multipliers:
         number = number * multiplier & mask
         number ^= number >> shift

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import ordinal
 from ordinal.diagnostics.repeats import has_copies
@@ -17,6 +18,8 @@ ROWS = {
     "the first four again": (np.resize(_A[:396], 400), _B, "repeats"),
     "all twice": (np.tile(_A[:200], 2), _B, "repeats"),
     "four runs on many rows": (_A[:4].repeat(100), _B, "repeats"),
+    "steps of one run": (lfilter([0.3], [1, -0.9], _A), _B, "serial_correlation"),
+    "sorted": (np.sort(_A), np.sort(_B), None),
     "one fixed seed": (np.full(400, _A[0]), _B, "never_varies"),
     "all seeds fixed": (np.full(400, 3.0), np.full(400, 7.0), "never_varies"),
     "no event": (np.zeros(400), np.zeros(400), "no_event"),
@@ -38,6 +41,13 @@ def test_an_experiment_and_a_table_agree(name):
     for result in results:
         assert withholding(result) == ([code] if code else [])
         assert result.certified == (code is None)
+
+
+def test_outputs_may_be_told_as_they_finish_with_the_small_ones_first():
+    experiment = ordinal.Experiment(["a", "b"], stop=ordinal.IndifferenceZone(0.5))
+    experiment.tell("a", _A[np.argsort(_A + 0.3 * _B)])
+    experiment.tell("b", _B)
+    assert experiment.result().certified
 
 
 def test_a_constant_that_comes_to_vary_is_cleared():

@@ -59,11 +59,24 @@ def test_a_fixed_seed_withholds_the_certificate_even_for_a_count(kind, wrap):
     assert "seed fixed" in check_samplers(samplers)[5].finding
 
 
-@pytest.mark.parametrize(("kind", "certified"), [("default_rng", True), ("random.seed", False)])
-def test_one_constant_design_is_only_suspected_unless_it_is_seen_to_reseed(kind, certified):
-    samplers = {"stuck": lambda rng: int(9 * FIXED[kind]()), "sound": normal(20)}
+@pytest.mark.parametrize(
+    ("kind", "output", "certified"),
+    [("default_rng", int, True), ("default_rng", float, False), ("random.seed", int, False)],
+)
+def test_one_constant_count_may_be_meant_unless_it_reseeds(kind, output, certified):
+    samplers = {"stuck": lambda rng: output(9 * FIXED[kind]()), "sound": normal(20)}
     assert doubted(samplers, 'same output for "stuck"').certified == certified
     assert "seed fixed" in check_samplers(samplers)["stuck"].finding
+
+
+def test_a_rare_event_that_shows_at_last_clears_the_designs():
+    calls = itertools.count()
+    own = np.random.default_rng(0)
+    samplers = [lambda n=n: n + (next(calls) > 40 and own.random()) for n in (2, 5)]
+    with pytest.warns(ReliabilityWarning) as seen:
+        result = select_best(samplers, **RULE)
+    assert "same output" in str(seen[0].message)
+    assert "never_varies" not in [each.code for each in result.diagnostics]
 
 
 def test_a_profiler_changes_no_verdict():

@@ -60,7 +60,8 @@ def test_a_field_that_does_not_decide_may_count_the_replications():
     numbers = itertools.count()
     designs = ordinal.grid(lambda rng, n: {"y": rng.normal(n), "run": next(numbers)}, n=[0, 3])
     result = select_best(designs, metric="y", **RULE)
-    assert (result.certified, result.diagnostics) == (True, ())
+    assert result.certified
+    assert "not_repeatable" not in codes(result)
 
 
 def test_a_growing_total_is_warned_of_long_before_the_end():

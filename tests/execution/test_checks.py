@@ -12,6 +12,10 @@ from ordinal import CheckpointError, IndifferenceZone, ReliabilityWarning, selec
 from tests.execution.common import OPTIONS
 
 
+def of_the_model(result):
+    return [each for each in result.diagnostics if each.code != "rare_events"]
+
+
 def two_faced(here, there):
     """A model that is another one in the workers, which are spawned and lack this mark."""
     return lambda rng: (here if os.environ.get("ORDINAL_TEST_DRIVER") else there)(rng)
@@ -68,7 +72,7 @@ INNOCENT = {
 @pytest.mark.parametrize("name", INNOCENT)
 def test_innocent_models_are_left_alone(run, name):
     result = run([INNOCENT[name], lambda rng: rng.normal(9)])
-    assert (result.best, result.certified, result.notes) == (0, True, ())
+    assert (result.best, result.certified, of_the_model(result)) == (0, True, [])
 
 
 @pytest.mark.parametrize(
@@ -80,7 +84,7 @@ def test_innocent_models_are_left_alone(run, name):
 )
 def test_the_result_says_when_the_workers_could_not_be_checked(run, model, code):
     result = run([model, lambda rng: rng.normal(9)])
-    (finding,) = result.diagnostics
+    (finding,) = of_the_model(result)
     assert (result.certified, finding.code) == (True, code)
     assert "the workers' model could not be" in finding.message
 

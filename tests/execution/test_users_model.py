@@ -131,12 +131,14 @@ def test_a_relative_import_inside_a_function_finds_the_setting(spawned, tmp_path
     package = tmp_path / "clinic_package"
     (package / "core").mkdir(parents=True)
     (package / "__init__.py").touch()
+    (package / "plots.py").write_text("CANNOT_BE_COPIED = (n for n in range(3))")
     (package / "config.py").write_text("DEMAND = 1")
     (package / "core/day.py").write_text(
         "def run(rng):\n    from ..config import DEMAND\n    return DEMAND + rng.random()"
     )
     monkeypatch.syspath_prepend(tmp_path)
     importlib.import_module("clinic_package.config").DEMAND = 5
+    importlib.import_module("clinic_package.plots")  # which the model does not use
     day = importlib.import_module("clinic_package.core.day")
     result = select_best([day.run] * 2, budget=20, rng=1, executor=spawned)
     assert np.floor(result.means).tolist() == [5, 5]
@@ -144,10 +146,7 @@ def test_a_relative_import_inside_a_function_finds_the_setting(spawned, tmp_path
 
 def test_a_module_is_not_run_again(spawned, module, tmp_path):
     ward = module(f"""
-        import functools
-import importlib
-import logging
-import multiprocessing
+        import logging
         with open({str(tmp_path / "results.csv")!r}, "w") as file:
             file.write("header")
         handler = logging.StreamHandler()
