@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import time
 from collections.abc import Mapping
 from functools import partial
 from types import CodeType
@@ -28,6 +29,7 @@ from ordinal.report.text_tables import text_table
 
 _MORE = 40  # replications of a design, where the first few leave a question open
 _SECONDS = 5.0  # that those may take
+_DAY = 86_400.0
 _RIVALS = 2  # of the leader, for the gain from pairing
 _SMALL_GAIN = 2.0
 _LARGEST_GAIN = 1000  # that is worth giving as a number
@@ -201,17 +203,18 @@ def _check(models: Models, design: int, count: int) -> SamplerCheck:
 
 
 def _differs(batch: Batch, first: Batch, seconds: float) -> bool:
-    """Whether two seeds gave other outputs, in any field that is not the time taken."""
+    """Whether two seeds gave other outputs, in any field that is not a timing."""
     known = columns_of(first)
     return any(
         not np.array_equal(column, known.get(field, column), equal_nan=True)
         for field, column in columns_of(batch).items()
-        if field is None or not _is_time_taken(column[0], seconds)
+        if field is None or not _is_timing(column[0], seconds)
     )
 
 
-def _is_time_taken(value: float, seconds: float) -> bool:
-    return 0 < value <= seconds
+def _is_timing(value: float, seconds: float) -> bool:
+    """Whether a field may be a replication's duration, or the time at which it was run."""
+    return 0 < value <= seconds or abs(time.time() - value) < _DAY
 
 
 def _unrepeated(models: Models, batches: list[Batch], seconds: float) -> str | None:
@@ -226,7 +229,7 @@ def _unrepeated(models: Models, batches: list[Batch], seconds: float) -> str | N
         if again is None:
             return "fails when it is run again: leaked state?"
         for mismatch in record.mismatches(again).values():
-            if mismatch.field is None or not _is_time_taken(mismatch.recorded, seconds):
+            if mismatch.field is None or not _is_timing(mismatch.recorded, seconds):
                 return _finding(mismatch, record.behaviour(mismatch, rerun))
     return None
 

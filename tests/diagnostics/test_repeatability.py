@@ -1,6 +1,7 @@
 """A model that remembers is caught, and one that merely does not repeat is not."""
 
 import itertools
+import time
 import warnings
 from statistics import fmean
 
@@ -54,6 +55,14 @@ def test_a_leak_into_a_limited_field_is_caught(field):
 def test_check_samplers_looks_at_every_field():
     checks = check_samplers(leaky_plans(), metric="wages")
     assert "different wait: leaked state carries over" in checks["staff=12"].finding
+
+
+def test_check_samplers_allows_fields_that_time_the_replication():
+    def timed(rng):
+        began = time.perf_counter()
+        return {"y": rng.normal(), "at": time.time(), "took": time.perf_counter() - began}
+
+    assert check_samplers([timed], metric="y").ok
 
 
 def test_a_field_that_does_not_decide_may_count_the_replications():

@@ -28,3 +28,14 @@ def test_a_first_round_of_hours_is_warned_of_at_its_start(plans):
 
 def test_a_first_round_of_under_an_hour_is_not(plans):
     assert ordinal.select_best(plans(5), budget=640, rng=1).total == 640
+
+
+def test_a_run_that_ends_in_its_first_round_counts_the_designs_never_run():
+    def model(rng, n):
+        if n == 3:
+            raise KeyboardInterrupt
+        return rng.normal(n)
+
+    with pytest.raises(ordinal.Interrupted) as caught:
+        ordinal.select_best(ordinal.grid(model, n=range(10)), budget=200, rng=1)
+    assert any("7 of 10 designs never run" in note for note in caught.value.result.notes)
