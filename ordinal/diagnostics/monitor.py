@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ordinal.diagnostics.fixed_seeds import ConstantDesigns
 from ordinal.diagnostics.identical_designs import same_by_accident
 from ordinal.diagnostics.outputs import check_outputs, check_proof, copies, serial_correlation
 from ordinal.diagnostics.repeatability import CrossCheck, InWorkers, Repeatability
 from ordinal.diagnostics.run_length import EndlessRun
-from ordinal.diagnostics.seeding import ConstantDesigns, misused_seeds
+from ordinal.diagnostics.seeding import misused_seeds
 from ordinal.loop.rounds import Rounds
 from ordinal.models.replications import Models
 
@@ -74,8 +75,8 @@ class ModelMonitor(Premises):
             self._reruns = CrossCheck(rounds, models, workers)
         elif verify and self._watched.any():
             self._reruns = Repeatability(rounds, models)
-        sparing = None if self._reruns is None else self._reruns.sparing
-        self._constants = ConstantDesigns(rounds, models, sparing)
+        rerunning = None if self._reruns is None else self._reruns.rerunning
+        self._constants = ConstantDesigns(rounds, models, rerunning)
 
     def begin(self) -> None:
         if finding := same_by_accident(self._rounds.settings.names, self._models.samplers):

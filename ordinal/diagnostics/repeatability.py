@@ -134,12 +134,12 @@ class Repeatability:
         if not self._settled:
             record = Record(self._rounds.ledger)
             designs = self._designs()
-            with self.sparing(designs):
+            with self.rerunning(designs):
                 self._compare(record, self._spans(record, designs))
         if self._unrepeatable:
             self._check_independence()
 
-    def sparing(self, designs: Iterable[int]) -> contextlib.AbstractContextManager[None]:
+    def rerunning(self, designs: Iterable[int]) -> contextlib.AbstractContextManager[None]:
         """The context in which to run these designs here."""
         return contextlib.nullcontext()
 
@@ -254,7 +254,7 @@ class CrossCheck(Repeatability):
         self._ignored: set[Field] = set()
         self._began = time.monotonic()
 
-    def sparing(self, designs: Iterable[int]) -> contextlib.AbstractContextManager[None]:
+    def rerunning(self, designs: Iterable[int]) -> contextlib.AbstractContextManager[None]:
         return self._workers.restored([self._models.reading, *map(self._models.sampler, designs)])
 
     def _is_urgent(self, changed: list[int]) -> bool:

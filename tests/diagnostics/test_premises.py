@@ -69,6 +69,14 @@ def test_one_constant_count_may_be_meant_unless_it_reseeds(kind, output, certifi
     assert "seed fixed" in check_samplers(samplers)["stuck"].finding
 
 
+def test_one_design_that_draws_clears_a_model_whose_event_never_came():
+    def cost(rng, staff):
+        return 5 * staff + 50 * (rng.random() < 1e-9) if staff else 99
+
+    result = select_best(ordinal.grid(cost, staff=[0, 1, 2]), **RULE)
+    assert not any(each.withholds for each in result.diagnostics)
+
+
 def test_a_rare_event_that_shows_at_last_clears_the_designs():
     calls = itertools.count()
     own = np.random.default_rng(0)
