@@ -6,7 +6,7 @@ from scipy import optimize
 
 import ordinal
 from ordinal import IndifferenceZone, select_best, vectorized
-from tests.estimates.helpers import estimates_from, even_normal
+from tests.estimates.helpers import estimates_from, even_normal, shuffled
 from tests.helpers import assert_within_noise
 
 
@@ -211,3 +211,15 @@ def test_an_adjusted_mean_is_possible_and_a_constant_stays_as_it_is():
     result = ordinal.analyze(rows | {"rented": np.full(10, 30.0)}, paired=True)
     assert result.means.min() >= 0 and result.intervals.min() >= 0
     assert result.means[2] == 30
+
+
+def test_against_a_limit_an_adjusted_mean_is_trusted_no_more_than_a_plain_one():
+    days = shuffled(even_normal(200), 0)
+    costs, waits = [days, days[:20] - 9], {"wait": [days, days[:20] + 5]}
+    limit = ordinal.AtMost("wait", 1, tolerance=0.1)
+    paired, plain = (
+        estimates_from(costs, waits, constraints=[limit], paired=flag).comparisons()
+        for flag in (True, False)
+    )
+    assert paired.gaps[0] == pytest.approx(4)
+    assert paired.noise().sum(axis=0)[0] >= plain.noise().sum(axis=0)[0]

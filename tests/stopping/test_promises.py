@@ -161,20 +161,20 @@ def test_heavy_tails_cost_degrees_of_freedom():
     assert evidence_against(heavy, heavy, 0.6) < 0.9 * evidence_against(light, light, 0.6)
 
 
-def test_a_rival_with_a_tail_on_its_good_side_is_doubted():
-    """The mean of 40 such outputs is far from normal: Chernoff's bound for it is much weaker."""
-    tail = -np.log((np.arange(40) + 0.5) / 40)
-    tail -= tail.mean()
-    leader = even_normal(2000) / 100
-    assert evidence_against(-tail, leader, 0.6) < 0.5 * evidence_against(tail, leader, 0.6)
+SKEWED = (np.arange(100) % 5 == 0) * 2.5 - 0.5  # a mean of 0, a variance of 1, a skewness of 1.5
 
 
-def test_a_paired_difference_gives_less_evidence_than_its_exact_likelihood_ratio():
-    """The rival is 1 behind, but wins by 10 on 5 days in 200. It would be δ ahead on 30."""
-    days = 100 * shuffled(UNIT[::10], 0)
-    rival = days + 1 - 10 * (np.arange(200) < 5)
-    exact = stats.binom.logcdf(5, 200, 0.15)
-    assert evidence_against(rival, days, 0.5, paired=True) < -exact / 2
+def test_a_rival_with_a_tail_on_its_good_side_has_its_variance_doubled_at_100_outputs():
+    leader = UNIT / 100
+    doubted = evidence_against(-SKEWED, leader, 0.6)
+    assert doubted == pytest.approx(evidence_against(SKEWED, leader, 0.6 / 2**0.5), rel=0.05)
+
+
+def test_a_paired_difference_with_a_tail_against_the_leader_needs_a_wider_gap():
+    """Bernstein's term is about 2 at six standard errors, which takes a gap √3 times as wide."""
+    days = 3 * shuffled(even_normal(100), 0)
+    doubted = evidence_against(days - SKEWED, days, 0.6, paired=True)
+    assert doubted < evidence_against(days + SKEWED, days, 0.6 / 2.5**0.5, paired=True)
 
 
 def test_a_design_that_has_not_varied_is_doubted_beside_a_quiet_one():
