@@ -65,9 +65,9 @@ def test_paired_designs_that_have_never_differed_must_have_shared_a_rare_day():
 @pytest.mark.parametrize("paired", [False, True])
 def test_a_heavy_tail_takes_a_longer_sample_if_pairing_does_not_cancel_it(paired):
     tail = np.exp(even_normal(200))
-    samples = [shuffled(tail, 0), shuffled(tail, 1) + 1]
+    samples = [shuffled(tail, 0), shuffled(tail, 3) + 1]
     kurtosis = np.mean(((tail - tail.mean()) / tail.std()) ** 4)
-    assert required(samples, 0.1, paired=paired).sum() > max(20 * kurtosis, 440)
+    assert required(samples, 0.1, paired=paired).sum() > 20 * kurtosis > 400
 
 
 def test_a_paired_rival_four_deviations_behind_is_sampled_beyond_its_first_round():

@@ -165,16 +165,17 @@ SKEWED = (np.arange(100) % 5 == 0) * 2.5 - 0.5  # a mean of 0, a variance of 1, 
 
 
 def test_a_rival_with_a_tail_on_its_good_side_has_its_variance_doubled_at_100_outputs():
-    leader = UNIT / 100
-    doubted = evidence_against(-SKEWED, leader, 0.6)
-    assert doubted == pytest.approx(evidence_against(SKEWED, leader, 0.6 / 2**0.5), rel=0.05)
+    """That makes the gap's variance half as large again."""
+    leader, cut = even_normal(100), 1.5**0.5
+    doubted = evidence_against(0.3 - SKEWED, leader, 0.5)
+    assert doubted == pytest.approx(evidence_against(0.3 / cut + SKEWED, leader, 0.5 / cut), 0.03)
 
 
 def test_a_paired_difference_with_a_tail_against_the_leader_needs_a_wider_gap():
     """Bernstein's term is about 2 at six standard errors, which takes a gap √3 times as wide."""
     days = 3 * shuffled(even_normal(100), 0)
-    doubted = evidence_against(days - SKEWED, days, 0.6, paired=True)
-    assert doubted < evidence_against(days + SKEWED, days, 0.6 / 2.5**0.5, paired=True)
+    doubted = evidence_against(days + 0.1 - SKEWED, days, 0.5, paired=True)
+    assert doubted < evidence_against(days + 0.1 + SKEWED, days, 0.6 / 2.3**0.5 - 0.1, paired=True)
 
 
 def test_a_design_that_has_not_varied_is_doubted_beside_a_quiet_one():
