@@ -19,9 +19,9 @@ def watch():
         held.append(process.memory_info().rss)
         time.sleep(0.005)
 threading.Thread(target=watch, daemon=True).start()
-began = time.perf_counter()
+began = time.thread_time()
 kept = {call}
-print(time.perf_counter() - began, max(*held, process.memory_info().rss) - held[0])
+print(time.thread_time() - began, max(*held, process.memory_info().rss) - held[0])
 """
 
 
@@ -39,7 +39,7 @@ def _write(path: Path, rows: int, rng: np.random.Generator) -> None:
 
 
 def reading(plan: Plan) -> None:
-    """A CSV file of 100 designs and four columns: time and peak memory, ÷ pandas.read_csv's."""
+    """A CSV file of 100 designs and four columns: CPU time and peak memory, ÷ pandas.read_csv's."""
     header("rows", "file MB", "seconds", "÷ pandas", "peak MB", "÷ pandas")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "runs.csv"

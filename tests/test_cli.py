@@ -91,6 +91,15 @@ def test_show_reads_a_run_under_way_and_draws_it(run):
     assert "<svg" in Path("means.svg").read_text("utf-8")
 
 
+def test_show_reads_a_search(run):
+    def model(rng, size):
+        return rng.normal((size - 7) ** 2)
+
+    result = ordinal.search(model, {"size": range(12)}, budget=150, rng=1, checkpoint="search.db")
+    code, out, _ = run("show search.db --json")
+    assert code == 0 and json.loads(out)["means"] == result.means.tolist()
+
+
 def test_help_and_version(run):
     for line in ("--help", "analyze --help", "show --help"):
         code, out, _ = run(line)

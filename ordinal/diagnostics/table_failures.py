@@ -5,23 +5,37 @@ from collections.abc import Iterator
 import numpy as np
 
 from ordinal._options import option
-from ordinal.diagnostics import failures
+from ordinal.diagnostics import dependence, failures
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.results.result import Result
-from ordinal.tables import Replications
+from ordinal.tables import Replications, headings
 from ordinal.tables.failure_signs import Sign
 from ordinal.tables.replications import by_name
+
+_EFFECT_CHANCE = 0.005  # of a false alarm
 
 
 def check_failures(runs: Replications, result: Result) -> Iterator[Diagnostic]:
     for sign in runs.signs:
-        yield _failure_codes(runs, result, sign)
+        if not _is_plain_output(runs, sign):
+            yield _failure_codes(runs, result, sign)
     if failures.could_change_answer(result, runs.lost):
         cure = (
             "Run them again, or fill in the value that a failure really has. If nothing was lost, "
             f"give {option('failed', False)}."
         )
         yield failures.lost_runs(result, runs.lost, cure)
+
+
+def _is_plain_output(runs: Replications, sign: Sign) -> bool:
+    """A flag such as "failed" may be about the system, if those runs' outputs are like the rest."""
+    if sign.sentinel is not None or sign.column not in headings.FAILURE_FLAG:
+        return False
+    groups = [sign.rows[runs.of(design)].astype(np.int64) for design in range(len(runs.names))]
+    if any(own.all() for own in groups):
+        return False
+    chances = (dependence.chance_of_group_effect(each, groups) for each in runs.by_measure)
+    return min(chances) >= _EFFECT_CHANCE
 
 
 def _failure_codes(runs: Replications, result: Result, sign: Sign) -> Diagnostic:

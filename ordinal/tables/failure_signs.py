@@ -28,7 +28,7 @@ class Sign(NamedTuple):
 
 def find(rows: Rows) -> Iterator[Sign]:
     for name, covariate in rows.covariates.items():
-        flagged = _flagged(name, covariate)
+        flagged = _flagged(name, covariate) if headings.reports_failure(name) else None
         if flagged is not None and flagged.any() and not flagged.all():
             yield Sign(flagged, name)
     for output in rows.outputs:
@@ -44,10 +44,8 @@ def _flagged(name: str, covariate: Covariate) -> Flags | None:
         is_code = name in headings.EXIT_CODE and not (values % 1).any()
         return values != 0 if is_flag or is_code else None
     labels = [key(label) for label in covariate.labels]
-    if name in headings.STATUS or name in headings.EXIT_CODE or name in headings.FAILURE_FLAG:
-        bad = [bool(_FAILURE_WORD.search(label)) or label == "yes" for label in labels]
-        return np.isin(values, np.flatnonzero(bad))
-    return None
+    bad = [bool(_FAILURE_WORD.search(label)) or label == "yes" for label in labels]
+    return np.isin(values, np.flatnonzero(bad))
 
 
 def _sentinel(values: Floats) -> float | None:

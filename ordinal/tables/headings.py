@@ -62,5 +62,9 @@ def identifies_a_run(name: Hashable) -> bool:
     return name in REPLICATION or name in RUN or name in SEED
 
 
+def reports_failure(name: Hashable) -> bool:
+    return name in EXIT_CODE or name in FAILURE_FLAG or name in STATUS
+
+
 def counts_within_a_run(name: Hashable) -> bool:
     return name in STEP or name in CLOCK or name in AGENT

@@ -180,25 +180,30 @@ def _refuse_logs(rows: Rows) -> None:
 
 def missing(rows: Rows, numbering: Numbering | None, groups: Groups) -> Ints:
     """How many replications each design's numbers skip."""
+    none = np.zeros(len(rows.names), np.int64)
     if numbering is None:
-        numbering = next(iter(_under(rows, headings.RUN)), None)
-    if numbering is None or numbering.names is not None or numbering.renumbered:
-        return np.zeros(len(rows.names), np.int64)
+        numbering = next(iter(_under(rows, headings.RUN, headings.SEED)), None)
+        if numbering is None:
+            return none
+        groups = Groups.by(rows.designs, numbering.numbers)
+        if not groups.are_single:
+            return none
+    if numbering.names is not None or numbering.renumbered:
+        return none
     designs = groups.first(rows.designs)
     numbers = groups.first(numbering.numbers)
     is_counter = numbering.heading in headings.REPLICATION or numbering.heading in headings.RUN
-    order = np.argsort(numbers, kind="stable")
-    if (np.diff(numbers[order]) == 0).any():
-        order = np.lexsort((numbers, designs))
-    # Otherwise one count runs through all the designs, and a gap belongs to the design around it.
-    designs, steps = designs[order], np.diff(numbers[order])
-    within = designs[1:] == designs[:-1]
-    stride = max(int(np.gcd.reduce(steps[within], initial=0)), 1)
-    gaps = steps // stride - 1
-    jumps = np.bincount(designs[1:], within & (gaps >= _LONGEST_GAP), len(rows.names))
-    gaps[~within | (gaps >= _LONGEST_GAP) | (gaps < 0)] = 0
-    counts = np.bincount(designs[1:], gaps, len(rows.names)).astype(np.int64)
+    if is_counter and np.diff(np.sort(numbers)).all():
+        # One count runs through all the designs, so a gap belongs to the design around it.
+        order = np.argsort(numbers)
+        designs, numbers = designs[order], numbers[order]
+    steps = np.diff(numbers)
+    steps[designs[1:] != designs[:-1]] = 0
+    stride = max(int(np.gcd.reduce(steps)), 1)
+    places = np.flatnonzero(steps > stride)
+    gaps = steps[places] // stride - 1
     # Seeds and dates need not follow each other, unless one design shows that they do.
-    if not is_counter and (counts + jumps).min() > 0:
-        return np.zeros_like(counts)
-    return counts
+    if not is_counter and len(np.unique(designs[places])) == len(rows.names):
+        return none
+    short = gaps < _LONGEST_GAP
+    return np.bincount(designs[places[short]], gaps[short], len(rows.names)).astype(np.int64)

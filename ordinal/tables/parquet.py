@@ -51,6 +51,9 @@ def _is_text(kind: Any) -> bool:
 def _is_needed(field: Any, sizes: Counter[str], request: Request) -> bool:
     if key(field.name) in request.keys or request.may_name_designs(field.name):
         return True
-    if imported("pyarrow").types.is_nested(field.type):
-        return request.has_functions and sizes[field.name] <= MOST_UNASKED_BYTES
-    return not _is_text(field.type) or sizes[field.name] <= MOST_UNASKED_BYTES
+    types = imported("pyarrow").types
+    if types.is_primitive(field.type) or types.is_decimal(field.type):
+        return True
+    # Other kinds, such as nested ones, can unpack to far more than the file says.
+    is_compact = _is_text(field.type) or types.is_dictionary(field.type)
+    return (is_compact or request.has_functions) and sizes[field.name] <= MOST_UNASKED_BYTES

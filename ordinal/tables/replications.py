@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ordinal._text import counted
 from ordinal._types import Flags, Floats, Ints, Name
 from ordinal.loop.diagnostic import Diagnostic
-from ordinal.tables import combining, failure_signs, grouping, numbering
+from ordinal.tables import combining, failure_signs, grouping, headings, numbering
 from ordinal.tables.failure_signs import Sign
 from ordinal.tables.groups import Groups
 from ordinal.tables.request import Request
@@ -141,8 +141,12 @@ def gather(rows: Rows, request: Request, design: Sequence[Hashable]) -> Replicat
 
 
 def _expects_gaps(request: Request, groups: Groups) -> bool:
-    """A filter leaves gaps in the numbers, and so does a replication with no customers."""
-    return bool(request.where) or (request.pools_values and not groups.are_single)
+    """A filter leaves gaps in the numbers, and so does a replication with no customers.
+
+    But the gaps that a filter on exit codes leaves are failed runs.
+    """
+    is_filtered = not all(map(headings.reports_failure, request.where))
+    return is_filtered or (request.pools_values and not groups.are_single)
 
 
 def _by_replication(sign: Sign, groups: Groups, request: Request) -> Sign:

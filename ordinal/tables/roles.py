@@ -70,11 +70,10 @@ def is_outputs(column: Column) -> bool:
         return False
     if headings.identifies_a_run(column.name):
         return False
-    if column.name in headings.REMARKS or column.is_empty:
-        return not np.isnan(column.values).all()
-    has_numbers = not np.isnan(column.values).all()
+    if not np.isnan(column.values).all():
+        return True
     has_formulas = column.numeric and column.by_row(column.words).any()
-    return bool(has_numbers or has_formulas or column.quantities)
+    return bool(has_formulas or column.quantities) and column.name not in headings.REMARKS
 
 
 def replication(table: Table, name: Hashable, taken: Sequence[Column]) -> Column | None:

@@ -72,6 +72,17 @@ def test_losses_that_cannot_matter_are_only_noted():
     assert result.certified and {"left_out", "failure_codes"} <= set(codes(result, False))
 
 
+def test_a_flag_counts_only_if_its_runs_differ_and_a_filter_hides_no_loss():
+    frame, failed = times(0.4)
+    options = {"metric": "time", "delta": 0.5}
+    unrelated = ordinal.analyze(frame.assign(crashed=frame.Rep % 7 == 0), **options)
+    assert "failure_codes" not in codes(unrelated) + codes(unrelated, False)
+    frame = frame.assign(time=frame.time.mask(failed, 0.1), crashed=failed)
+    assert codes(ordinal.analyze(frame, **options)) == ["failure_codes"]
+    for cure in ({"failed": "crashed"}, {"where": {"crashed": False}}):
+        assert codes(ordinal.analyze(frame, **options, **cure)) == ["lost_runs"]
+
+
 def test_losses_may_hide_a_missed_limit():
     frame, failed = times(0.08)
     frame = frame.assign(
