@@ -20,8 +20,8 @@ from ordinal.estimates.statistics import (
     replications_for,
 )
 
-_WOODRUFF = 2.0  # standard errors of the share on each side, over which the slope is taken
-_BEYOND_A_TIE = np.array([2.0, 2.5, 3.0, 3.5, 4.0])  # the same, where values are tied
+_WOODRUFF = 2.0  # standard errors of the share, over which the slope is taken
+_WITH_TIES = np.arange(2, 3.6, 0.25)  # the same for tied values, such as whole minutes
 _LEAST_IN_TAIL = 10  # replications that must have reached a quantile, or its tail may be unseen
 _LEAST_Z = 0.25  # keeps a slope finite when the share at a limit is exactly the level
 
@@ -59,15 +59,23 @@ def _expand(pooled: PooledValues, level: float) -> _Expansion:
     share = under if under.error > up_to.error else up_to
     if not share.error:
         return _Expansion(quantile, 0, share)
+    if not pooled.is_tied(quantile):
+        slope = _steepest(pooled, level, share.error, np.array([_WOODRUFF]))
+        return _Expansion(quantile, slope, share)
+    # Tied values make the quantile jump, and a jump may lie just outside Woodruff's interval.
+    slope = _steepest(pooled, level, share.error, _WITH_TIES)
+    jumps = np.abs(np.array(pooled.neighbours(quantile)) - quantile)
+    to_jumps = np.array([level - under.value, up_to.value - level])
+    secants = jumps / np.maximum(to_jumps, _WOODRUFF * share.error)
+    return _Expansion(quantile, max(slope, float(secants.max())), share)
+
+
+def _steepest(pooled: PooledValues, level: float, error: float, distances: Floats) -> float:
+    """The steepest secant of the quantile function, to these standard errors on either side."""
+    steps = np.concatenate([-distances, distances]) * error
     # On the logit scale, levels stay within (0, 1), and an exponential tail is a straight line.
-    step = _WOODRUFF * share.error / (level * (1 - level))
-    levels = scipy.special.expit(scipy.special.logit(level) + np.array([-step, step]))
-    low, high = pooled.quantiles(levels)
-    slope = max(quantile - low, high - quantile) / (_WOODRUFF * share.error)
-    if quantile in (low, high) and pooled.is_tied(quantile):
-        edges = level - under.value, up_to.value - level
-        slope = max(slope, _slope_past_tie(pooled, level, quantile, share.error, edges))
-    return _Expansion(quantile, float(slope), share)
+    levels = scipy.special.expit(scipy.special.logit(level) + steps / (level * (1 - level)))
+    return float(((pooled.quantiles(levels) - pooled.quantile(level)) / steps).max())
 
 
 def _estimate(pooled: PooledValues, level: float) -> Estimate:
@@ -91,21 +99,6 @@ def _excess(observations: Floats, threshold: float, level: float, at: PooledValu
     """How far each replication falls short of having ``level`` of its values up to a threshold."""
     counted = quantile_summary.counts_where(observations, observations[:, 1:] <= threshold)
     return np.asarray((level * observations[:, 0] - counted) / at.counts.mean())
-
-
-def _slope_past_tie(
-    pooled: PooledValues, level: float, quantile: float, error: float, edges: tuple[float, float]
-) -> float:
-    """The steepest secant of the quantile function from a tied value to those around it.
-
-    Woodruff's interval can lie wholly within a tie, though the next value is only a little further
-    off. ``edges`` are the distances in level to the tie's two ends.
-    """
-    steps = np.concatenate([-_BEYOND_A_TIE, _BEYOND_A_TIE]) * error
-    secants = (pooled.quantiles(level + steps) - quantile) / steps
-    jumps = np.abs(np.array(pooled.neighbours(quantile)) - quantile)
-    to_neighbours = jumps / np.maximum(edges, _WOODRUFF * error)
-    return float(max(secants.max(), to_neighbours.max()))
 
 
 def _level(name: str, value: float) -> float:
