@@ -203,6 +203,16 @@ def test_a_runs_outputs_read_back_to_its_answer(tmp_path, names, paired):
         analyze(tmp_path / "runs.csv", metric="wiat")
 
 
+def test_a_runs_functions_are_found_in_its_outputs():
+    plans = {k: lambda rng, k=k: (rng.normal(k), rng.normal(-k)) for k in range(3)}
+    limit = AtMost(lambda output: output[1], -0.5, tolerance=0.3)
+    question = {"metric": lambda output: output[0], "constraints": [limit]}
+    run = ordinal.select_best(plans, budget=90, rng=1, **question)
+    result = analyze(run.outputs.to_frame(), **question)
+    assert result.means == pytest.approx(run.means)
+    assert result.limits[0].means == pytest.approx(run.limits[0].means)
+
+
 def test_a_failed_replication_is_an_empty_row():
     def fails(rng):
         return 1 / int(rng.integers(5)) + rng.random()

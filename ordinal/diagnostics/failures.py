@@ -29,9 +29,10 @@ def skipped_failures(result: Result) -> Iterator[Diagnostic]:
     if not result.failures:
         return
     first = result.failures[0]
+    verb = "was" if len(result.failures) == 1 else "were"
     yield Diagnostic(
         "failures",
-        f"{counted(len(result.failures), 'replication')} failed and were skipped. Skipping can "
+        f"{counted(len(result.failures), 'replication')} failed and {verb} skipped. Skipping can "
         "bias a mean, if failures go with good or bad outputs. See result.failures; the first, of "
         f"{called(first.design)}, was: {one_line(first.message, _MOST_CHARACTERS)}",
     )
@@ -95,9 +96,8 @@ def could_change_answer(
         else:
             samples = [measure.sign * each[str(measure.column)] for each in result.metrics.values()]
         errors = np.array([values.std() / math.sqrt(len(values)) for values in samples])
-        harms = np.maximum(
-            against * _shifts(result, samples, unknown, suspect) + margin * errors, 0
-        )
+        shifts = _shifts(result, samples, unknown, suspect)
+        harms = np.maximum(against * shifts + margin * errors, 0)
         if index == 0 and result.pairing_gain:
             # What is unknown of a paired run is its difference, whose spread is that much less.
             harms /= math.sqrt(max(result.pairing_gain, 1))

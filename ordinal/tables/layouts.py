@@ -1,9 +1,8 @@
 """Tells long tables from wide ones and from one table a design, and reads each."""
 
-import difflib
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,16 +11,13 @@ from ordinal import _checks
 from ordinal._options import option
 from ordinal.estimates.statistics import Statistic
 from ordinal.loop.diagnostic import Diagnostic
-from ordinal.tables import files, footer, frames, parts, roles
-from ordinal.tables.cells import key
+from ordinal.tables import files, footer, frames, own_outputs, parts, roles
 from ordinal.tables.filters import filtered
 from ordinal.tables.parts import Part, Source
 from ordinal.tables.replications import Replications, gather
-from ordinal.tables.request import Metric, Request, is_heading, sources_of
+from ordinal.tables.request import Metric, Request, is_heading
 from ordinal.tables.rows import Rows
 from ordinal.tables.table import Column, Table, TableError, quoted
-
-_MISTYPED = 0.75  # of difflib's similarity, which two swapped letters of four still reach
 
 
 def read(data: Any, **options: Any) -> Replications:
@@ -43,13 +39,12 @@ def read(data: Any, **options: Any) -> Replications:
     with np.errstate(all="ignore"):
         if isinstance(data, Mapping) and not request.design:
             return _long(filtered(_of_each_design(data, request), request.where), request)
-        tables = filtered(
-            [footer.trimmed(table) for table in _tables(data, request)], request.where
-        )
+        tables = [footer.trimmed(table) for table in _tables(data, request)]
+        tables = filtered(tables, request.where)
         if request.wide:
             return _wide(tables, request)
-        if all(map(roles.is_own, tables)):
-            request = _for_own_table(tables[0], request)
+        if all(map(own_outputs.is_own, tables)):
+            request = own_outputs.request_for(tables[0], request)
         if not request.design:
             request = attrs.evolve(request, design=_guessed_design(tables, request))
         if request.design:
@@ -94,28 +89,6 @@ def _tables(data: Any, request: Request) -> list[Table]:
     return [attrs.evolve(table, name=name) for table, name in named]
 
 
-def _for_own_table(table: Table, request: Request) -> Request:
-    """`Result.outputs` calls the metric "objective", and holds a statistic's pseudo-values."""
-    design, replication, objective = roles.OWN_HEADINGS
-    metric = objective if request.metric is None else request.metric
-    lacking = [key(n) for n in sources_of(metric) if is_heading(n) and not table.has(n)]
-    keys = [key(name) for name in table.headings]
-    if lacking and not difflib.get_close_matches(lacking[0], keys, cutoff=_MISTYPED):
-        text = f"There is no column {lacking[0]!r}, so the metric is the run's own objective."
-        table.notes.append(Diagnostic("guessed_column", text))
-        metric = objective
-    return attrs.evolve(
-        request,
-        design=request.design or design,
-        metric=metric,
-        fields=[
-            field.label if isinstance(field, Statistic) and table.has(field.label) else field
-            for field in request.fields
-        ],
-        replication=replication if request.replication is None else request.replication,
-    )
-
-
 def _source(table: Table, wanted: Metric) -> Source | None:
     if callable(wanted):
         return wanted
@@ -148,20 +121,22 @@ def _long(tables: Sequence[Table], request: Request) -> Replications:
         if counter is not None:
             request = attrs.evolve(request, replication=tables[0].find(counter.name).name)
             taken.append(counter)
-        sources = [_source(table, wanted) for wanted in request.sources]
-        only = _guessed_metric(table, guess, taken, request) if None in sources else None
-        if only and not (table.saved and len(table.columns) == 1):  # whose heading may be a name
-            guess = only.name
+        sources: list[Source] = []
+        for wanted in request.sources:
+            source = _source(table, wanted)
+            if source is None:
+                source = _guessed_metric(table, guess, taken, request)
+                if not (table.saved and len(table.columns) == 1):  # whose heading may be a name
+                    guess = source.name
+            sources.append(source)
         names, codes = parts.designs(table, [table.find(name) for name in request.design])
         failed = parts.failures(table, _source(table, request.failed))
         outputs = [
-            parts.output(
-                table, source or cast(Column, only), failed, isinstance(measure, Statistic)
-            )
+            parts.output(table, source, failed, takes_lists=isinstance(measure, Statistic))
             for measure, own in request.by_measure(sources)
             for source in own
         ]
-        spare = [column for column in table.columns if column not in (*taken, only)]
+        spare = [column for column in table.columns if column not in (*taken, *sources)]
         found.append(Part(table, names, codes, counter, outputs, failed, spare))
     design = [tables[0].find(name).name for name in request.design]
     return gather(Rows(found), request, design)

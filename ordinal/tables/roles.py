@@ -12,7 +12,6 @@ from ordinal.tables.cells import blank, key
 from ordinal.tables.request import Request
 from ordinal.tables.table import Column, Table, TableError, quoted
 
-OWN_HEADINGS = ["design", "replication", "objective"]
 _MORE_LEVELS = 3  # outputs take this many times a setting's distinct values, at least
 
 
@@ -47,11 +46,6 @@ def _is_label(column: Column) -> bool:
         return False
     # "2 desks" is a label and "12.5 ms" an output, which seldom repeats.
     return not column.quantities or len(column.levels()[0]) <= len(column.values) / 2
-
-
-def is_own(table: Table) -> bool:
-    """Whether it starts as `Result.outputs` does, which leaves nothing to guess."""
-    return [column.name for column in table.columns[:3]] == OWN_HEADINGS
 
 
 def row_counter(table: Table) -> Column | None:
