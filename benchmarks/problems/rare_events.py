@@ -86,6 +86,12 @@ RARE_EVENTS = {
     "breakdown_1_in_15_limit": _breakdown_under_limit(1 / 15),
     "breakdown_1_in_10_shortlist": _breakdown_in_shortlist(1 / 10),
     "breakdown_1_in_15_shortlist": _breakdown_in_shortlist(1 / 15),
+    "outage_in_top_3": _plain(
+        [Output(30, 2, 0.08, -150), *(Output(mean, 2) for mean in (27, 24, 22, 20, 19, 15))],
+        1,
+        top=3,
+        maximize=True,
+    ),
     "breakdown_1_in_10_best": breakdown(1 / 10),
     "rare_failure_beside_limit": _limited(
         [Output(0, 0, chance, 1) for chance in (0.01, 0.005, 0.001)],
@@ -115,11 +121,13 @@ RARE_EVENTS = {
 
 # Never tune on these.
 HELD_OUT = {
-    "outage_in_top_3": _plain(
-        [Output(30, 2, 0.08, -150), *(Output(mean, 2) for mean in (27, 24, 22, 20, 19, 15))],
-        1,
-        top=3,
-        maximize=True,
+    "jam_beside_limit": _limited(
+        [Output(cost, 3) for cost in (40, 44, 48, 52)],
+        2,
+        [Output(88, 2), Output(99, 2, 0.09, -140), Output(90.5, 2), Output(94, 2)],
+        limit=90,
+        tolerance=1,
+        at_least=True,
     ),
     "storm_for_two": _plain(
         [Output(50, 4, 0.08, 90), Output(52, 4, 0.08, 70), Output(55, 4), Output(58, 4)],

@@ -147,7 +147,7 @@ def pairing_gain(comparisons: Comparisons) -> float:
 
 def _t_quantiles(degrees: Floats | Ints, risk: float) -> Floats:
     """Each distinct value is worked out once, as the function is slow."""
-    distinct, positions = np.unique(degrees, return_inverse=True)
+    distinct, positions = np.unique(degrees.astype(float), return_inverse=True)
     return np.asarray(scipy.special.stdtrit(distinct, 1 - risk)[positions.reshape(degrees.shape)])
 
 

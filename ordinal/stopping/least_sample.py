@@ -25,6 +25,7 @@ _RARITY_PER_KURTOSIS = 8  # the closest designs together, to learn the weight of
 _MOST_KURTOSIS = 400  # or a sample of infinite variance would never be enough
 _PAIRING_POWER = 4  # of the share of variance that pairing leaves, which scales the last cap
 
+_SHARE_OF_LONGEST = 0.5  # of the longest sample, which a choice needs however wide its gap
 _LARGEST = 100_000  # replications, even for an event that a tiny delta makes worth waiting for
 _TINY_GAP = 1e-200  # keeps a divisor above 0
 
@@ -40,6 +41,11 @@ def least_sample(comparisons: Comparisons, level: float) -> Floats:
         needed = np.minimum(np.ceil(level * _rarities(comparisons, field, columns)), _LARGEST)
         needed = np.maximum(needed, np.take_along_axis(field.summary.least, designs, axis=1))
         np.maximum.at(least, designs, needed * comparisons.sampled[:, columns])
+
+    # Once a close call has taken a long sample, it costs little to insure every choice in full.
+    choices = comparisons.designs[AHEAD, comparisons.sampled[AHEAD]]
+    affordable = _SHARE_OF_LONGEST * comparisons.counts.max()
+    least[choices] = np.maximum(least[choices], np.ceil(min(level * _USUAL_RARITY, affordable)))
     return least
 
 

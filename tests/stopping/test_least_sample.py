@@ -51,6 +51,11 @@ def test_a_choice_must_have_shown_a_breakdown_in_a_limited_field():
     assert would_show(1 / 15, held[3])
 
 
+def test_a_distant_choice_is_insured_in_full_once_a_close_call_has_taken_many():
+    samples = [even_normal(10) - 50, even_normal(200), even_normal(200) + 0.5]
+    assert would_show(1 / 15, required(samples, 0.5, top=2)[0])
+
+
 def test_a_close_paired_rival_must_have_shared_a_bad_day():
     days = 10 * even_normal(20)
     held = required([days + each for each in normals([0, 4], 20)], 1, paired=True)
