@@ -70,7 +70,9 @@ class Statistic(abc.ABC):
         names = {}
         for attribute, source in zip(self._SOURCES, self.fields, strict=True):
             name = name_of(source) if keep_names or not callable(source) else None
-            if name is None:
+            if source is None:
+                name = "output"
+            elif name is None:
                 name = fallback if len(self._SOURCES) == 1 else f"{fallback} {attribute}"
             names[attribute] = name
         return attrs.evolve(self, **names)  # type: ignore[misc]
@@ -81,7 +83,7 @@ class Statistic(abc.ABC):
         return self.describe(None)
 
     def describe(self, label: str | None, names: Mapping[str, str] | None = None) -> str:
-        own = [str(field) for field in self.named("output").fields]
+        own = [str(field) for field in self.named("value").fields]
         return self._words([(names or {}).get(name, name) for name in own])
 
     def in_limit(self, limit: float, tolerance: float) -> Estimator:
