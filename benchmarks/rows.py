@@ -96,7 +96,7 @@ def false_alarms(plan: Plan) -> None:
     code that do not. Delta is half the metric's standard deviation. An alarm is a refusal, or any
     finding of dependence, copies, a pooled setting or failed runs, even one that withholds nothing.
     """
-    runs = plan.runs(300)
+    runs = plan.runs(150)
     header("outputs", *_ARRANGEMENTS, "all")
     rates = np.zeros((len(_OUTPUTS), len(_ARRANGEMENTS)))
     for place, (name, output) in enumerate(_OUTPUTS.items()):
@@ -214,24 +214,25 @@ def _is_wrong(result: ordinal.Result | None) -> bool:
     return result is not None and result.certified and result.best == "b"
 
 
-def _unchecked(table: pd.DataFrame, delta: float) -> ordinal.Result:
-    """The same rule on the same rows, told as if each were a run."""
+def _is_wrong_unchecked(table: pd.DataFrame, delta: float) -> bool:
+    """Whether the same rule passes "b" on the same rows, whatever any check says."""
     experiment = ordinal.Experiment(list(_MEANS), stop=ordinal.IndifferenceZone(delta))
     with warnings.catch_warnings(action="ignore", category=ordinal.ReliabilityWarning):
         for name, outputs in table.dropna().groupby("policy").y:
             experiment.tell(name, outputs.to_numpy())
-        return experiment.result()
+        result = experiment.result()
+    return result.stopped_by == "indifference_zone" and result.best == "b"
 
 
 def misleading(plan: Plan) -> None:
     """Wrong certificates of `analyze` on tables whose rows are not all independent runs.
 
-    Of two designs, one is worse by just over delta, and alpha is 5%. "Rows as runs" tells the same
-    rows to an `Experiment`, which sees no other column. "Noticed" is a refusal or a finding. The
-    last column gives the option that the message names. All are in percent.
+    Of two designs, one is worse by just over delta, and alpha is 5%. "Unchecked" is the stopping
+    rule alone, taking each row for a run. "Noticed" is a refusal or a finding. For the last column,
+    the call has the options that the message names. All are in percent.
     """
-    runs = plan.runs(300)
-    header("the table has", "wrong, rows as runs", "noticed", "wrong", "wrong with the cure")
+    runs = plan.runs(200)
+    header("the table has", "wrong, unchecked", "noticed", "wrong", "wrong with the cure")
     for title, trap in _TRAPS.items():
         rng = np.random.default_rng(plan.seed_for(title))
         counts = np.zeros(4)
@@ -240,9 +241,8 @@ def misleading(plan: Plan) -> None:
             table = pd.concat(designs, ignore_index=True)
             result = _analyzed(table, delta=trap.delta)
             cured = trap.cure and _analyzed(table, delta=trap.delta, **trap.cure)
-            unchecked = _unchecked(table, trap.delta)
             counts += [
-                _is_wrong(unchecked),
+                _is_wrong_unchecked(table, trap.delta),
                 bool(_alarms(result)),
                 _is_wrong(result),
                 _is_wrong(cured),

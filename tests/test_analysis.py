@@ -208,7 +208,7 @@ def test_a_runs_functions_are_found_in_its_outputs():
     limit = AtMost(lambda output: output[1], -0.5, tolerance=0.3)
     question = {"metric": lambda output: output[0], "constraints": [limit]}
     run = ordinal.select_best(plans, budget=90, rng=1, **question)
-    result = analyze(run.outputs.to_frame(), **question)
+    result = analyze(run.outputs, **question)
     assert result.means == pytest.approx(run.means)
     assert result.limits[0].means == pytest.approx(run.limits[0].means)
 
@@ -245,7 +245,7 @@ def test_a_grids_table_reads_back_to_the_same_answer(tmp_path):
     plans = ordinal.grid(lambda rng, a, b: rng.normal(a + len(b)), a=[3, 1], b=["x", "yyy"])
     result = ordinal.select_best(plans, stop=IndifferenceZone(1), rng=1)
     result.outputs.to_csv(tmp_path / "runs.csv")
-    for data in (tmp_path / "runs.csv", result.outputs.to_frame()):
+    for data in (tmp_path / "runs.csv", result.outputs.to_frame(), result.outputs):
         again = analyze(data, delta=1, baseline="a=3, b=x")
         assert (str(again.best), again.certified) == ("a=1, b=x", True)
         np.testing.assert_allclose(again.means, result.means, rtol=1e-14)

@@ -50,7 +50,7 @@ def analyze(
     ----------
     data
         A DataFrame, a mapping from names to outputs, or the path of a CSV, TSV, xlsx, Parquet or
-        JSON file, or several paths. Files need the ``tables`` extra.
+        JSON file, or several paths, or `Result.outputs`. Files need the ``tables`` extra.
     design
         The column that names each row's design, or several. Like the next two, it is guessed if
         there is only one candidate.

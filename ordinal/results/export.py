@@ -174,3 +174,8 @@ class Exportable(abc.ABC):
             The whole text. If it was written to a file, a notebook shows only a line about that.
         """
         return saved(json.dumps(self._document(), allow_nan=False), path)
+
+
+def columns_of(table: Exportable) -> Columns:
+    """For the package's own use: as a member, this would be a public name."""
+    return table._table()  # noqa: SLF001

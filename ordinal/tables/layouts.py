@@ -11,6 +11,8 @@ from ordinal import _checks
 from ordinal._options import option
 from ordinal.estimates.statistics import Statistic
 from ordinal.loop.diagnostic import Diagnostic
+from ordinal.results.export import columns_of
+from ordinal.results.outputs import Outputs
 from ordinal.tables import files, footer, frames, own_outputs, parts, roles
 from ordinal.tables.filters import filtered
 from ordinal.tables.parts import Part, Source
@@ -81,6 +83,8 @@ def _of_each_design(data: Mapping[Any, Any], request: Request) -> list[Table]:
 
 def _tables(data: Any, request: Request) -> list[Table]:
     notes: list[Diagnostic] = []
+    if isinstance(data, Outputs):
+        data = columns_of(data)
     is_records = isinstance(data, list) and data and isinstance(data[0], Mapping)
     if is_records or isinstance(data, Mapping) or frames.is_pandas(data, "DataFrame"):
         return [frames.from_outputs(data, "the table", request.decimal, notes)]

@@ -136,7 +136,9 @@ def _of_runs(rows: Rows, request: Request) -> Numbering | None:
     if rows.files.max() >= len(rows.names):
         rows.notes.append(Diagnostic("guessed_layout", "Took each file for one replication."))
         return Numbering(rows.files, None, renumbered=True)
-    choices = f", one of {quoted(rows.spare)}" if rows.spare else ", after adding one"
+    by_design = Groups.by(rows.designs, np.zeros_like(rows.designs))
+    varying = [name for name, each in rows.covariates.items() if by_design.vary(each.values).any()]
+    choices = f", one of {quoted(varying)}" if varying else ", after adding one"
     text = (
         f"Say which rows belong to one run: give {option('replication')} the column that tells "
         f"the runs apart{choices}."

@@ -215,7 +215,7 @@ def test_lists_of_customers_and_a_results_own_table_give_the_same_answer(patient
 
 def test_a_statistic_asks_what_the_table_does_not_show(patients):
     average = ordinal.Average("Wait")
-    refused("one run...'Day'...replication=False", patients, metric=average)
+    refused("one run...one of 'Day'. ...replication=False", patients, metric=average)
     options = {"metric": average, "replication": "Day"}
     refused("differs among the rows...reduce=", patients, fields=["Wait"], **options)
     patients.loc[patients.groupby(["Scenario", "Day"]).Wait.transform("size").idxmax(), "Wait"] = (
