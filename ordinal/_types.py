@@ -1,5 +1,6 @@
-"""Type aliases used throughout the package."""
+"""Types that are used throughout the package."""
 
+import sys
 from collections.abc import Hashable
 from typing import TypeAlias
 
@@ -11,3 +12,8 @@ Flags: TypeAlias = NDArray[np.bool_]
 Ints: TypeAlias = NDArray[np.int64]
 Name: TypeAlias = Hashable
 Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.Generator | None
+
+
+def is_pandas(value: object, kind: str) -> bool:
+    """Whether this is a pandas object of that kind. It does not import pandas."""
+    return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))

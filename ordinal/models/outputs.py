@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ordinal._checks import LARGEST_OUTPUT
-from ordinal._types import Floats, Name
+from ordinal._types import Floats, Name, is_pandas
 from ordinal.estimates.statistics import Statistic, refuse_uncalled
 from ordinal.loop.ledger import kept_fields, stacked
 from ordinal.loop.question import OBJECTIVE
@@ -20,7 +20,6 @@ from ordinal.models.values import (
     column_in,
     fields_of,
     is_collection,
-    is_pandas,
     listed_keys,
     number_in,
 )

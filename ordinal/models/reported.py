@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ordinal._types import Floats
+from ordinal._types import Floats, is_pandas
 from ordinal.errors import warn_user
 from ordinal.models.outputs import LimitedFields, Metric, columns_of, flaws, read_many, read_one
 from ordinal.models.summaries import Summarizer
-from ordinal.models.values import OutputError, fields_of, is_pandas
+from ordinal.models.values import OutputError, fields_of
 
 Read: TypeAlias = tuple[Floats, dict[str, Floats]]
 

@@ -3,7 +3,6 @@
 import dataclasses
 import datetime
 import numbers
-import sys
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ordinal._types import Floats
+from ordinal._types import Floats, is_pandas
 
 _MOST_KEYS = 40  # that an error lists
 
@@ -51,12 +50,6 @@ def number_in(value: Any) -> float | None:
         return np.inf
     except (TypeError, ValueError):
         return None
-
-
-def is_pandas(value: Any, kind: str) -> bool:
-    """Whether this is a pandas object of that kind. It does not import pandas."""
-    pandas = sys.modules.get("pandas")
-    return isinstance(value, getattr(pandas, kind, ()))
 
 
 def fields_of(output: Any) -> Mapping[Any, Any] | None:
