@@ -1,13 +1,13 @@
 """Tables from what is in memory: DataFrames, dicts of columns, records and sequences."""
 
 import reprlib
-import sys
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ordinal._types import is_pandas
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.tables.cells import Notation
 from ordinal.tables.table import SAMPLE, Column, Table, TableError, check_shape
@@ -21,11 +21,6 @@ class Coded(NamedTuple):
 
     cells: NDArray[Any]
     codes: NDArray[Any] | None
-
-
-def is_pandas(value: Any, kind: str) -> bool:
-    """Without importing pandas: if nobody has, the value is none of its objects."""
-    return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
 
 
 def coded(series: Any) -> Coded:

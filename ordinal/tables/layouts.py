@@ -9,6 +9,7 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._options import option
+from ordinal._types import is_pandas
 from ordinal.estimates.statistics import Statistic
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.results.export import columns_of
@@ -86,7 +87,7 @@ def _tables(data: Any, request: Request) -> list[Table]:
     if isinstance(data, Outputs):
         data = columns_of(data)
     is_records = isinstance(data, list) and data and isinstance(data[0], Mapping)
-    if is_records or isinstance(data, Mapping) or frames.is_pandas(data, "DataFrame"):
+    if is_records or isinstance(data, Mapping) or is_pandas(data, "DataFrame"):
         return [frames.from_outputs(data, "the table", request.decimal, notes)]
     paths = files.paths_in(data)
     named = zip(files.read(paths, request, notes), files.names_of(paths), strict=True)
