@@ -26,8 +26,8 @@ _MOST_CONSTANTS = 50  # that are kept in view
 class ConstantDesigns:
     """Tells a fixed seed from a rare event or a hopeless plan, by what the model draws from.
 
-    ``rerunning`` gives the context in which designs may be run. Without it none is, and a fixed seed
-    is at most suspected.
+    ``rerunning`` gives the context in which designs may be run. Without it none is, and a fixed
+    seed is at most suspected.
     """
 
     def __init__(

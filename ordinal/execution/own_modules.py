@@ -77,7 +77,9 @@ def _named_by(objects: Iterable[Any], own: Modules) -> set[str]:
         elif isinstance(obj, CodeType):
             mentioned.update(name.rpartition(".")[2] for name in _names_in(obj))
         elif isinstance(obj, type | FunctionType) or type(obj) is CACHED_FUNCTION:
-            names.add(obj.__module__)
+            # A lambda or a closure brings the few variables that it needs with it.
+            if "<" not in getattr(obj, "__qualname__", "<"):
+                names.add(obj.__module__)
     found = {name for name in own if name in names or name.rpartition(".")[2] in mentioned}
     return {name for name in own if any(f"{each}.".startswith(f"{name}.") for each in found)}
 

@@ -115,6 +115,21 @@ def test_editing_the_file_changes_nothing(module, tmp_path):
     assert_same(result, select_best(designs, budget=30, rng=1))
 
 
+def test_the_check_leaves_a_modules_variables_and_classes_as_they_were(spawned, module):
+    ward = module("""
+        import simpy
+        class g:
+            env = None
+        def cost(rng):
+            global env
+            g.env = g.last = env = simpy.Environment()
+            env.process(env.timeout(1) for _ in range(9))
+            return rng.random()
+    """)
+    select_best([ward.cost] * 2, budget=20, rng=1, executor=spawned)
+    assert (ward.g.env, hasattr(ward.g, "last"), hasattr(ward, "env")) == (None, False, False)
+
+
 def test_a_module_and_its_functions_share_their_variables(spawned, module):
     ward = module("beds = 0\ndef cost(rng): return beds + rng.random()")
 
@@ -176,9 +191,8 @@ UNCOPIABLE = {
 }
 
 
-@pytest.mark.parametrize("kind", UNCOPIABLE)
-def test_a_module_that_cannot_be_copied_is_imported(kind, module):
-    designs = [module(UNCOPIABLE[kind]).cost] * 2
+def test_a_module_that_cannot_be_copied_is_imported(module):
+    designs = {kind: module(text).cost for kind, text in UNCOPIABLE.items()}
     options = {"budget": 20, "rng": 1}
     assert_same(select_best(designs, workers=1, **options), select_best(designs, **options))
 
