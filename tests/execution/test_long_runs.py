@@ -26,13 +26,17 @@ def test_a_timeout_ends_a_replication_and_its_programs(tmp_path):
     assert [(each.design, each.replication) for each in result.failures] == [("doomed", 12)]
 
 
-def test_a_leaking_worker_is_replaced_and_loading_is_not_timed():
+def test_a_leaking_worker_is_replaced_and_loading_is_not_timed(tmp_path):
+    loaded = tmp_path / "loaded"
+
     class SlowToLoad:
         def __getstate__(self):
             return {"kept": []}
 
         def __setstate__(self, state):
-            time.sleep(1.1)
+            if loaded.exists():
+                time.sleep(3.1)
+            loaded.touch()
             vars(self).update(state)
 
         def __call__(self, rng):
@@ -40,7 +44,7 @@ def test_a_leaking_worker_is_replaced_and_loading_is_not_timed():
             return {"y": rng.normal(), "pid": os.getpid()}
 
     designs = [SlowToLoad()] * 2
-    result = select_best(designs, budget=4, initial=2, metric="y", rng=1, workers=1, timeout=1)
+    result = select_best(designs, budget=4, initial=2, metric="y", rng=1, workers=1, timeout=3)
     pids = [pid for fields in result.metrics.values() for pid in fields["pid"]]
     assert sorted(map(pids.count, set(pids))) == [1, 3]
 
