@@ -76,12 +76,16 @@ def _named_by(objects: Iterable[Any], own: Modules) -> set[str]:
             names.add(obj.__name__)
         elif isinstance(obj, CodeType):
             mentioned.update(name.rpartition(".")[2] for name in _names_in(obj))
-        elif isinstance(obj, type | FunctionType) or type(obj) is CACHED_FUNCTION:
-            # A lambda or a closure brings the few variables that it needs with it.
-            if "<" not in getattr(obj, "__qualname__", "<"):
-                names.add(obj.__module__)
+        elif _goes_by_name(obj):
+            names.add(obj.__module__)
     found = {name for name in own if name in names or name.rpartition(".")[2] in mentioned}
     return {name for name in own if any(f"{each}.".startswith(f"{name}.") for each in found)}
+
+
+def _goes_by_name(obj: Any) -> bool:
+    """A lambda or a closure does not, and brings the few variables that it needs with it."""
+    is_definition = isinstance(obj, type | FunctionType) or type(obj) is CACHED_FUNCTION
+    return is_definition and "<" not in getattr(obj, "__qualname__", "<")
 
 
 def _names_in(code: CodeType) -> Iterator[str]:

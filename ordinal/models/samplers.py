@@ -9,11 +9,10 @@ import attrs
 import numpy as np
 
 from ordinal import _checks
-from ordinal._types import Name
+from ordinal._types import Name, is_pandas
 from ordinal.loop.names import checked_names
 from ordinal.models.seed_parameter import SEED_NAMES, seed_keyword
 from ordinal.models.simpy_model import SimPyModel
-from ordinal.models.values import is_pandas
 from ordinal.theory.populations import Sampled
 
 Samplers: TypeAlias = Mapping[Any, Any] | Iterable[Any]
