@@ -63,7 +63,8 @@ class FirstRound:
 def never_run(rounds: Rounds) -> Iterator[Diagnostic]:
     """For a run that ended in its first round."""
     untried = int((rounds.ledger.held == 0).sum())
-    if untried:
+    # A search that is stopped before its finalists has only stand-ins for them.
+    if untried and (rounds.search is None or rounds.search.whole):
         yield Diagnostic(
             "never_run",
             f"The run ended in its first round, with {untried:,} of "
