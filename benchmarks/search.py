@@ -18,7 +18,7 @@ from benchmarks.searching.held_out import HELD_OUT
 from benchmarks.searching.problem import Problem, numbered
 
 _FLOOR = 0.1  # deltas added to a mean shortfall, so that two near-perfect methods have a ratio of 1
-_RUNS = {500: 16, 2000: 16, 10_000: 4}
+_RUNS = {500: 10, 2000: 16, 10_000: 4}
 _PEER_RUNS = {
     500: {"CMA-ES": 10, "TPE": 10, "GP": 4},
     2000: {"CMA-ES": 10, "TPE": 10, "GP": 4},
@@ -142,7 +142,7 @@ def tuning(plan: Plan) -> None:
 
     header("problem", "parameters", "shortfall", "certified")
     for name, problem in TUNING.items():
-        results = _searches(plan, name, problem, 2000, 6)
+        results = _searches(plan, name, problem, 2000, 4)
         row(name, len(problem.space), _shortfalls(problem, results), _certified(results))
 
 
@@ -155,14 +155,9 @@ def flow_line(plan: Plan) -> None:
 
     problem = TUNING["flow"]
     header("replications", "within 0.1", "mean shortfall in throughput")
-    for budget in (2000, 10_000):
-        found = _shortfalls(problem, _searches(plan, "flow", problem, budget, 40)).valid
-        within = sum(shortfall <= 1 for shortfall in found)
-        row(
-            f"{budget:,}",
-            f"{within} of {len(found)}",
-            f"{problem.delta * statistics.fmean(found):.3f}",
-        )
+    found = _shortfalls(problem, _searches(plan, "flow", problem, 10_000, 40)).valid
+    within = sum(shortfall <= 1 for shortfall in found)
+    row("10,000", f"{within} of {len(found)}", f"{problem.delta * statistics.fmean(found):.3f}")
 
 
 def limits(plan: Plan) -> None:
@@ -176,7 +171,7 @@ def limits(plan: Plan) -> None:
     problems |= {name: TUNING[name] for name in ("shifts_limit", "emissions")}
     header("problem", "replications", "certified", "of those, missing the limit", "no choice")
     for name, problem in problems.items():
-        results = _searches(plan, f"{name} limit", problem, 1500, 24)
+        results = _searches(plan, f"{name} limit", problem, 1500, 16)
         chosen = [result for result in results if result.best is not None]
         certified = _shortfalls(problem, [result for result in chosen if result.certified])
         missing = len(certified.each) - len(certified.valid)
@@ -205,7 +200,7 @@ def own_cost(plan: Plan) -> None:
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         cells = (seconds, 1000 * seconds / budget, peak / 1e6, peak / 1e3 / budget)
-        row(f"{budget:,}", *(f"{cell:.3g}" for cell in cells))
+        row(f"{budget:,}", *(f"{cell:,.2f}" for cell in cells))
 
 
 SECTIONS = {

@@ -31,7 +31,7 @@ class Problem:
 
     def shortfall(self, plan: Plan) -> float | None:
         """In deltas, or None for a plan that misses the limit by its tolerance."""
-        objective, limited = self.truth(plan)
+        objective, limited = self.truth(dict(plan))
         if self.limit is not None and limited >= self.limit.limit + self.limit.tolerance:
             return None
         return max(objective - self.best, 0) / self.delta

@@ -227,6 +227,23 @@ def breakdowns_truth(plan: Plan) -> tuple[float, float]:
     return cost + 300 * chance, 0.0
 
 
+_MEAN_DEMANDS = np.array([10, 25, 15, 8, 30, 20.0])
+_SHORTAGE_COSTS = np.array([4, 9, 2, 15, 3, 6.0])
+
+
+def newsvendors(plan: Plan, seed: int) -> tuple[float, float]:
+    """Six products with exponential demand, over five days. A unit left over costs 1."""
+    demands = np.random.default_rng(seed).exponential(_MEAN_DEMANDS, (5, 6))
+    short = demands - values_of(plan, "x", 6)
+    return float(np.maximum(_SHORTAGE_COSTS * short, -short).sum() / 5), 0.0
+
+
+def newsvendors_truth(plan: Plan) -> tuple[float, float]:
+    stocks = np.array(values_of(plan, "x", 6))
+    short = _MEAN_DEMANDS * np.exp(-stocks / _MEAN_DEMANDS)
+    return float((stocks - _MEAN_DEMANDS + (1 + _SHORTAGE_COSTS) * short).sum()), 0.0
+
+
 _FUELS = {"coal": (1.0, 3.0), "oil": (1.5, 1.8), "gas": (2.2, 1.0)}  # price and emission
 _PLANT_SIZES = np.array([10, 25, 16, 40.0])
 
@@ -294,6 +311,13 @@ TUNING = {
     ),
     "breakdowns": Problem(
         numbered("x", 3, Between(0, 1)), breakdowns, breakdowns_truth, best=15, delta=0.5
+    ),
+    "newsvendors": Problem(
+        numbered("x", 6, Between(0, 200)),
+        newsvendors,
+        newsvendors_truth,
+        best=float(_MEAN_DEMANDS @ np.log1p(_SHORTAGE_COSTS)),
+        delta=1,
     ),
     "emissions": Problem(
         numbered("fuel", 4, list(_FUELS)) | numbered("filters", 4, range(8)),

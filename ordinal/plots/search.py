@@ -31,9 +31,10 @@ def search(
 ) -> "Axes":
     """Draw a search's progress, and below it how the objective responds to each parameter.
 
-    Both are the estimates of the search's own model of the response. A parameter's panel shows the
-    change in the objective when that parameter alone is moved from the search's best design, as far
-    as the search has data. It takes no account of limits, and understates very large changes.
+    The progress is the mean of the middle half of each round's outputs. A parameter's panel shows
+    the change in the objective when that parameter alone is moved from the search's best design, as
+    far as the search has data. That is an estimate by the search's own model, with a 95% band. It
+    takes no account of limits, and understates very large changes.
 
     Parameters
     ----------
@@ -92,11 +93,13 @@ def _progress(ax: "Axes", found: Search) -> None:
     for number in np.unique(descents).astype(int):
         own = descents == number
         colour = COLOURS[number % len(COLOURS)]
-        ax.plot(spent[own], values[own], ".-", color=colour)
-    several = descents.max() > 0
-    title = "The best design so far, as estimated"
-    ax.set_title(f"{title}. Each colour is a fresh start." if several else title, loc="left")
-    ax.title.set_fontsize("medium")
+        ax.plot(spent, np.where(own, values, np.nan), ".-", color=colour)
+    sentences = ["A typical output of each round."]
+    if found.limited:
+        sentences.append("Its designs may miss a limit.")
+    if descents.max() > 0:
+        sentences.append("Each colour is a fresh start.")
+    ax.set_title(" ".join(sentences), loc="left", fontsize="medium")
     canvas.whole_x(ax)
     canvas.plain_ticks(ax.yaxis)
 
@@ -118,4 +121,5 @@ def _profile(ax: "Axes", values: list[float | str], changes: Floats, errors: Flo
         ax.locator_params(axis="x", nbins=4, integer=bool((places % 1 == 0).all()))
     best = np.argmin(np.abs(changes) + errors)
     ax.plot(places[best], 0, "o", color=COLOURS[1])
+    canvas.plain_ticks(ax.yaxis)
     ax.tick_params(labelsize="small")

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from ordinal._text import called, counted, one_line, roughly
 from ordinal.loop.names import GridName
+from ordinal.report.audience import MANAGER
 from ordinal.report.names import IN_FULL
 from ordinal.report.presentation import Presentation
 from ordinal.results.search import Search
@@ -77,7 +78,7 @@ def details(shown: Presentation) -> Iterator[str]:
         )
     if search.failure is not None:
         failed = int(search.failures.sum())
-        yield (
-            f"Of the search's replications, {failed:,} failed and were skipped. The first: "
-            f"{one_line(search.failure, _FAILURE_WIDTH).rstrip('.')}."
-        )
+        text = f"Of the search's replications, {failed:,} failed and were skipped."
+        if shown.audience is not MANAGER:  # an exception's message is for the analyst
+            text += f" The first: {one_line(search.failure, _FAILURE_WIDTH).rstrip('.')}."
+        yield text

@@ -43,10 +43,10 @@ class Search(Exportable):
     failure
         The message of a skipped replication, if there was one.
     progress
-        A row for each round: the replications so far, the number of the descent, and the objective
-        that the surrogate expected of its best design.
+        A row for each round: the replications so far, the number of the descent, and the mean
+        of the middle half of the round's outputs.
     profiles
-        By parameter: some values, the change in the objective that the surrogate expects when the
+        By parameter: some values, the change in the objective that its model expects when the
         best design is given each, and the standard errors of those changes.
     """
 

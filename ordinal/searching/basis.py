@@ -5,12 +5,12 @@ import numpy as np
 from ordinal._types import Floats, Ints
 from ordinal.searching.distribution import Distribution
 
-_CENTRES = 50  # radial basis functions of each width
+_CENTRES_A_PARAMETER = 15  # radial basis functions of each width
+_MOST_CENTRES = 50
 _RADIAL_WIDTHS = (0.3, 0.1)  # variances, as shares of the mean squared distance between centres
 _COARSE_KNOTS = np.linspace(-2, 2, 5)  # in standard deviations
 _FINE_KNOTS = np.linspace(-2, 2, 25)
-_MOST_FINE_AXES = 3
-_MOST_MAIN_EFFECTS = 200
+_MOST_FINE_AXES = 3  # with more parameters, too few trials fall between the knots to fit them
 _MOST_INTERACTIONS = 200  # between two choices, and half as many between a choice and a number
 
 
@@ -22,35 +22,28 @@ class Basis:
 
     def __init__(self, distribution: Distribution, typical: Ints) -> None:
         self._distribution = distribution
-        chances = np.concatenate([np.empty(0), *distribution.chances])
-        owners = np.repeat(
-            np.arange(len(distribution.chances)), [len(each) for each in distribution.chances]
-        )
-        # Of many levels, those that are drawn most often are modelled.
-        self._levels = _largest(chances, _MOST_MAIN_EFFECTS)
-        self._chances, owners = chances[self._levels], owners[self._levels]
+        owners, _, chances = distribution.common_levels
         first, second = np.nonzero(owners[:, None] < owners)
-        spreads = self._chances * (1 - self._chances)
+        spreads = chances * (1 - chances)
         pairs = _largest(spreads[first] * spreads[second], _MOST_INTERACTIONS)
         self._pairs = first[pairs], second[pairs]
         numbers = max(len(distribution.mean), 1)
         self._with_slopes = _largest(spreads, _MOST_INTERACTIONS // (2 * numbers))
-        self._centres = self._coordinates(typical[: _CENTRES * len(_RADIAL_WIDTHS)])
+        centres = min(_CENTRES_A_PARAMETER * typical.shape[1], _MOST_CENTRES)
+        self._centres = self._coordinates(typical[: centres * len(_RADIAL_WIDTHS)])
         self._spread = 2 * max(self._centres.var(axis=0).sum(), 0.5)
 
-    def _contrasts(self, points: Ints) -> Floats:
-        indicators = np.hstack([np.empty((len(points), 0)), *self._distribution.indicators(points)])
-        return np.asarray(indicators[:, self._levels] - self._chances)
-
     def _coordinates(self, points: Ints) -> Floats:
-        return np.hstack([self._distribution.whitened(points), self._contrasts(points)])
+        return np.hstack(
+            [self._distribution.whitened(points), self._distribution.contrasts(points)]
+        )
 
     def blocks(self, points: Ints) -> list[Floats]:
         """Each has a row for every point. The first is the intercept."""
         blocks = [np.ones((len(points), 1))]
         if len(self._distribution.mean):
             blocks += self._of_numbers(points)
-        if len(self._levels):
+        if self._distribution.chances:
             blocks += self._of_choices(points)
         blocks += self._radial(points)
         return [block for block in blocks if block.shape[1]]
@@ -72,7 +65,7 @@ class Basis:
 
     def _of_choices(self, points: Ints) -> list[Floats]:
         """Main effects, interactions of two choices, and slopes that depend on a choice."""
-        contrasts = self._contrasts(points)
+        contrasts = self._distribution.contrasts(points)
         first, second = self._pairs
         whitened = self._distribution.whitened(points)
         slopes = contrasts[:, self._with_slopes, None] * whitened[:, None, :]

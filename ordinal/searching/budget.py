@@ -70,8 +70,10 @@ class Budget:
         least = max(share * self.total, self.first_round)
         if needed is None:
             return least
-        closest = max(needed, _LEAST_SAMPLE_WITH_LIMITS if self.has_limits else _LEAST_SAMPLE)
-        wanted = 2 * closest + (self.finalists - 2) * max(needed / 4, _LEAST_SAMPLE)
+        choice = max(needed, _LEAST_SAMPLE_WITH_LIMITS if self.has_limits else _LEAST_SAMPLE)
+        rival = max(needed, _LEAST_SAMPLE)
+        other = max(needed / 4, _LEAST_SAMPLE * 3 / 4)  # some are ruled out early
+        wanted = choice + rival + (self.finalists - 2) * other
         return max(least, wanted) if wanted <= _MOST_FOR_FINALISTS * self.total else least
 
     def has_room_for_descent(self, spent: int, length: float) -> bool:

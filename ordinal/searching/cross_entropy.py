@@ -8,6 +8,7 @@ import numpy as np
 from ordinal._types import Floats, Ints
 from ordinal.loop.question import Question
 from ordinal.searching.distribution import Distribution
+from ordinal.searching.failures import away_from_failures
 from ordinal.searching.space import Point, Region
 from ordinal.searching.surrogate import Surrogate
 from ordinal.searching.trials import Descent, Trials
@@ -18,12 +19,12 @@ _ELITE_SHARE = 0.15
 # The distribution narrows only while the response's variance over it is this many times a fit's
 # error variance. Any narrower, and the trials would show little but noise.
 _SIGNAL_TO_ERROR = 5
-_CHOICE_ERROR = 5
 # A descent is calm when it stands to gain no more than this, in deltas or else in standard
 # deviations of the noise. That is enough to rank its optimum, and only the best one is refined.
 _CALM_DELTAS = 2.5
 _CALM_NOISES = 0.3
 _CERTIFYING_ERRORS = 2.5  # standard errors that a zone must span, for a rule to pass among ties
+_NEAR_THE_MEAN = (1e-9, 0.05, 0.2)  # shares of the covariance, as few usual draws fall there
 _INNER_ROUNDS = 4  # of a descent on the surrogate alone
 _INNER_ELITE_SHARE = 0.1
 _RESTART_DRAWS = 4  # a restart begins at the one of these that is furthest from known optima
@@ -66,9 +67,10 @@ class CrossEntropy:
         if trials.failed.all():
             return descent
         surrogate = self.surrogate(descent, trials, rng)
-        candidates = surrogate.typical.copy()
+        candidates = surrogate.typical
         if descent.leader is not None:
-            candidates[-1] = descent.leader
+            candidates = np.vstack([candidates, descent.leader])
+        candidates = away_from_failures(candidates, trials, descent.distribution)
         forecast = surrogate.forecast(candidates, _DRAWS, rng)
         expected = forecast.expected()
         drawn = forecast.scores()
@@ -78,21 +80,20 @@ class CrossEntropy:
         # Thompson sampling: each candidate is scored by one draw from the posterior.
         rows = np.arange(len(candidates))
         ranking = np.argsort(expected + errors[rows, rows % _DRAWS], kind="stable")
-        elites = candidates[ranking[: round(_ELITE_SHARE * len(rows))]]
+        elites = candidates[ranking[: math.ceil(_ELITE_SHARE * len(rows))]]
         leader = int(forecast.ranking()[0])
 
         floor = _SIGNAL_TO_ERROR * surrogate.error_variance
         of_numbers = self._scores_of_numbers(surrogate, candidates, leader, expected).var()
         narrowing = 2 * _share(of_numbers, floor) - 1
-        learning = _share(expected.var(), max(floor, _CHOICE_ERROR * errors.var()))
+        learning = _share(expected.var(), max(floor, _SIGNAL_TO_ERROR * errors.var()))
 
-        gain = expected[-1] - expected[leader]
+        gain = expected[-1] - expected[leader]  # over the last leader
         regret = np.mean(drawn[leader] - drawn.min(axis=0))
         calm = max(gain, regret) <= self._little(surrogate)
         return Descent(
             distribution=descent.distribution.towards(elites, narrowing, learning),
             leader=tuple(candidates[leader].tolist()),
-            value=float(forecast.objective.means[leader, 0]),
             score=float(expected[leader]),
             needed=self._needed(surrogate),
             calm=descent.calm + 1 if calm else 0,
@@ -126,6 +127,9 @@ class CrossEntropy:
         """Distinct points around the surrogate's optimum, within the region where it has data."""
         found = [np.array([descent.leader])]
         inner = descent.distribution
+        for share in _NEAR_THE_MEAN:
+            near = attrs.evolve(inner, covariance=share * inner.covariance)
+            found.append(self.draw(near, _CANDIDATES // 6, rng))
         for _ in range(_INNER_ROUNDS):
             points = self.draw(inner, _CANDIDATES, rng)
             inside = descent.distribution.holds(points)

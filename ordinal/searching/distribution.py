@@ -1,7 +1,7 @@
 """The sampling distribution of the cross-entropy method."""
 
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -20,7 +20,16 @@ _LEAST_MEAN_RATE = 0.4
 _SHAPE_RATE = 0.8
 _CHOICE_RATE = 0.6
 _WIDENING = 0.3  # of the variances in one round, at most
+_MOST_LEVELS = 200  # that are told apart in a model of the response; this bounds its size
 _MOST_DRAWS = 20  # times the number wanted, where ``where`` rejects most of them
+
+
+class Levels(NamedTuple):
+    """Some levels, each with its parameter's column and its chance of being drawn."""
+
+    columns: Ints
+    levels: Ints
+    chances: Floats
 
 
 @attrs.frozen(eq=False)
@@ -44,8 +53,8 @@ class Distribution:
         """Nearly as wide. Each unordered parameter keeps the centre's level a third of the time."""
         wide = cls.wide(space)
         point = np.array([centre])
-        pairs = zip(wide.chances, wide.indicators(point), strict=True)
-        chances = [(2 * uniform + own[0]) / 3 for uniform, own in pairs]
+        pairs = zip(wide.chances, wide.shares(point), strict=True)
+        chances = [(2 * uniform + own) / 3 for uniform, own in pairs]
         return cls(space, wide.scaled(point)[0], _AROUND * wide.covariance, chances)
 
     @cached_property
@@ -67,11 +76,26 @@ class Distribution:
     def whitened(self, points: Ints) -> Floats:
         return (self.scaled(points) - self.mean) @ self._whitener
 
-    def indicators(self, points: Ints) -> list[Floats]:
-        """For each unordered parameter, a column for each of its levels."""
+    @cached_property
+    def common_levels(self) -> Levels:
+        """The levels of unordered parameters that are drawn most often."""
+        unordered = ~self.space.ordered
+        columns = np.repeat(np.flatnonzero(unordered), self.space.counts[unordered])
+        levels = np.arange(len(columns)) - np.searchsorted(columns, columns)
+        chances = np.concatenate([np.empty(0), *self.chances])
+        common = np.argsort(-chances, kind="stable")[:_MOST_LEVELS]
+        return Levels(columns[common], levels[common], chances[common])
+
+    def contrasts(self, points: Ints) -> Floats:
+        """An indicator of each of the `common_levels`, less its mean."""
+        columns, levels, chances = self.common_levels
+        return np.asarray((points[:, columns] == levels) - chances)
+
+    def shares(self, points: Ints) -> list[Floats]:
+        """For each unordered parameter, the share of the points that have each level."""
         columns = points[:, ~self.space.ordered].T
         return [
-            (levels[:, None] == np.arange(len(chances))).astype(float)
+            np.bincount(levels, minlength=len(chances)) / len(points)
             for levels, chances in zip(columns, self.chances, strict=True)
         ]
 
@@ -119,9 +143,9 @@ class Distribution:
         offsets = self.scaled(elites) - self.mean
         rate = _LEAST_MEAN_RATE + (1 - _LEAST_MEAN_RATE) * max(narrowing, 0)
         chances = []
-        for old, indicators in zip(self.chances, self.indicators(elites), strict=True):
+        for old, shares in zip(self.chances, self.shares(elites), strict=True):
             mutation = min(_MUTATIONS / len(self.chances), _MOST_MUTATION)
-            target = (1 - mutation) * indicators.mean(axis=0) + mutation / len(old)
+            target = (1 - mutation) * shares + mutation / len(old)
             chances.append(old + _CHOICE_RATE * learning * (target - old))
         return attrs.evolve(
             self,

@@ -5,12 +5,12 @@ from collections import Counter
 from typing import Protocol
 
 import numpy as np
-import scipy
 
 from ordinal._types import Floats, Ints
 from ordinal.searching.budget import Budget
 from ordinal.searching.cross_entropy import CrossEntropy
 from ordinal.searching.distribution import Distribution
+from ordinal.searching.failures import away_from_failures
 from ordinal.searching.finalists import Contenders, best_set
 from ordinal.searching.profiles import profiles, still_improving
 from ordinal.searching.space import Point, as_points, distinct
@@ -21,7 +21,6 @@ from ordinal.searching.trials import Descent, Log, Outcome, Purpose, Round, Tria
 _GROUP = 5
 _MOST_PASSED_OVER = 20  # draws that a group already has, before it is left smaller
 _POOL = 3  # times a round's size is drawn, as some draws are passed over
-_FAILED_NEIGHBOURS = 2  # a draw is passed over if so many trials nearest to it all failed
 _SCREENING_SEEDS = 3
 _RECENT = 0.25  # the last share of a descent, over which it is asked whether it still gained
 _STREAM = 1 << 40  # no design has this index, so the method's draws are no replication's
@@ -62,7 +61,7 @@ class Exploration:
         distribution = self._descent(restart).distribution
         pool = self._method.draw(distribution, _POOL * size, self._rng(_PLAN))
         if self._informed():
-            pool = _away_from_failures(pool, self.log.trials(), distribution)
+            pool = away_from_failures(pool, self.log.trials(), distribution)
         if self._baseline is not None and not self.log.rounds:
             pool[0] = self._baseline
         rows, groups = _grouped(as_points(pool), size)
@@ -94,6 +93,7 @@ class Exploration:
         for descent in self._informed().values():
             surrogate = self._method.surrogate(descent, trials, rng)
             points = self._method.promising(descent, surrogate, rng)
+            points = away_from_failures(points, trials, descent.distribution)
             parts.append(Contenders.among(points, surrogate, rng))
         count = max(budget.screening // _SCREENING_SEEDS, budget.finalists)
         best = self._best_set(parts, count, budget)
@@ -203,20 +203,6 @@ def _grouped(pool: list[Point], size: int) -> tuple[list[int], Ints]:
         rows.append(row)
         groups.append(group)
     return rows, np.array(groups)
-
-
-def _away_from_failures(pool: Ints, trials: Trials, distribution: Distribution) -> Ints:
-    """Without the draws that a nearest-neighbour rule expects to fail, unless that is all."""
-    if not trials.failed.any():
-        return pool
-
-    def coordinates(points: Ints) -> Floats:
-        return np.hstack([distribution.standardized(points), *distribution.indicators(points)])
-
-    tree = scipy.spatial.KDTree(coordinates(trials.points))
-    _, nearest = tree.query(coordinates(pool), k=_FAILED_NEIGHBOURS)
-    hopeful = ~trials.failed[nearest].all(axis=1)
-    return pool[hopeful] if hopeful.any() else pool
 
 
 def _sound(trials: Trials) -> Ints:

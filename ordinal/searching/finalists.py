@@ -30,11 +30,13 @@ class Contenders(NamedTuple):
     def among(cls, points: Ints, surrogate: Surrogate, rng: np.random.Generator) -> Self:
         """Those of the points that are best in some scenario, or nearly best on average."""
         forecast = surrogate.forecast(points, _SCENARIOS, rng)
-        winners = forecast.scores(_INFLATION).argmin(axis=0)
-        outsiders = forecast.scores(2 * _INFLATION).argmin(axis=0) if surrogate.limited else winners
-        kept = np.unique(np.concatenate([forecast.ranking()[:_MOST_KEPT], winners, outsiders]))
+        found = [forecast.ranking()[:_MOST_KEPT], forecast.winners(_INFLATION)]
+        if surrogate.limited:  # designs that stay within a limit though it is badly estimated
+            found.append(forecast.winners(2 * _INFLATION))
+        kept = np.unique(np.concatenate(found))
         predictions = [forecast.objective, *forecast.excesses[: len(surrogate.limited)]]
         truths = np.array([each.draws(_INFLATION)[kept] for each in predictions])
+        truths[0] += forecast.proximal[kept]
         noises = rng.standard_normal(truths.shape)
         noises[0] *= surrogate.objective.noise
         for noise, fit in zip(noises[1:], surrogate.limited, strict=True):

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from ordinal import _checks
+from ordinal.errors import warn_user
 from ordinal.models.grids import listed_values, value_texts
 
 # A continuous range is cut into this many steps, so that designs have short names.
@@ -176,6 +177,12 @@ def parameter(key: str, given: Any, today: Any) -> Parameter:
         raise TypeError(f"Give {key} one ordinal.Between(...), not a list that holds one.")
     if all(_is_number(value) for value in values):
         values.sort()
+        if isinstance(given, tuple) and len(values) == 2:
+            low, high = values
+            warn_user(
+                f"{key}={given!r} is searched as those two values only. For all between them, "
+                f"give ordinal.Between({low}, {high}) or a range. For the two, give a list."
+            )
     texts = value_texts(key, values)
     text, times = Counter(texts).most_common(1)[0]
     if times > 1:

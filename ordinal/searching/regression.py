@@ -14,6 +14,10 @@ import scipy
 from ordinal._types import Floats, Ints
 
 _ITERATIONS = 6
+# A hyperprior that costs an intricate block this many degrees of freedom. Without it, about half of
+# the blocks that fit only noise survive.
+_SPARSITY = 0.7
+_PLAIN_BLOCKS = 3  # the first ones, which it spares
 # These variances are shares of the response's variance.
 _INTERCEPT_VARIANCE = 100.0
 _FIRST_VARIANCE = 0.2
@@ -87,6 +91,7 @@ class Regression:
         seed_totals = self._by_seed @ response
         priors = np.full(len(self._block_scales), _FIRST_VARIANCE)
         noise = seed_noise = _FIRST_VARIANCE
+        surcharges = np.where(np.arange(len(priors)) < _PLAIN_BLOCKS, _LEAST_FREEDOM, _SPARSITY)
         for _ in range(_ITERATIONS):
             priors[0] = _INTERCEPT_VARIANCE
             precisions = (self._block_scales / priors)[self._block_of]
@@ -101,7 +106,7 @@ class Regression:
             # Each variance becomes a sum of squares over its effective degrees of freedom.
             freedom = np.maximum(1 - precisions * np.einsum("ij,ij->i", root, root), 0)
             squares = np.bincount(self._block_of, np.square(coefficients)) * self._block_scales
-            priors = squares / (np.bincount(self._block_of, freedom) + _LEAST_FREEDOM)
+            priors = squares / (np.bincount(self._block_of, freedom) + surcharges)
             priors = np.clip(priors, _LEAST_VARIANCE, _INTERCEPT_VARIANCE)
             residuals = response - self.matrix @ coefficients
             seed_effects = shrinkage * (self._by_seed @ residuals)

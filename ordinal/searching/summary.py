@@ -48,7 +48,7 @@ def summary(log: Log, space: Space, question: Question) -> Search:
         improving=None if log.outcome is None else log.outcome.improving,
         edges={each.key: each.edges() for each in space.parameters if each.ordered},
         failure=next(iter(trials.outputs.errors.values()), None),
-        progress=_progress(log, question.measures[0].sign),
+        progress=_progress(log),
         profiles=_profiles(log, space, question.measures[0].sign),
     )
 
@@ -66,13 +66,17 @@ def _estimates(measure: Measure, trials: Trials, rows: Ints, designs: int) -> Fl
     return estimates
 
 
-def _progress(log: Log, sign: int) -> Floats:
+def _progress(log: Log) -> Floats:
+    """The interquartile mean of a round's outputs is not swayed by a few overloaded designs."""
     rows = []
     spent = 0
     for each in log.rounds:
         spent += each.spent
-        if each.descent is not None and each.descent.leader is not None:
-            rows.append((spent, each.restart, sign * each.descent.value))
+        trials = each.trials()
+        values = np.sort(trials.outputs.values[~trials.failed])
+        quarter = len(values) // 4
+        if each.descent is not None and len(values):
+            rows.append((spent, each.restart, values[quarter : len(values) - quarter].mean()))
     return np.array(rows, dtype=float).reshape(-1, 3)
 
 

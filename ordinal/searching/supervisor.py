@@ -19,6 +19,7 @@ from ordinal.execution.runner import Runner
 from ordinal.execution.supervisor import SALVAGED, Supervisor
 from ordinal.loop.ledger import NOTHING, Batch, Ledger, Span
 from ordinal.models.replications import Fault
+from ordinal.models.values import NoMetricError
 from ordinal.results.result import Result
 from ordinal.searching.budget import Budget
 from ordinal.searching.exploration import Explorer
@@ -194,7 +195,8 @@ class SearchSupervisor(Supervisor):
 
     def sampler_error(self, fault: Fault) -> SamplerError:
         name = self.models.designs[fault.span.design]
-        advice = "" if self.models.skip else f"{_AVOIDING}\n"
+        avoidable = not self.models.skip and not isinstance(fault.cause, NoMetricError)
+        advice = f"{_AVOIDING}\n" if avoidable else ""
         message = (
             f"A replication of design {name!r} failed in the search: "
             f"{fault.message.rstrip('.')}.\n{self.models.how_seeded(fault.span)}\n{advice}{SALVAGED}"

@@ -15,9 +15,13 @@ from ordinal.searching.trials import Trials
 _LEAST_WEIGHT = 0.02  # trials with less are left out, to save time
 _FEWEST_ROWS = 20  # the nearest trials are used however far away they are
 _MOST_ROWS = 20_000  # bounds the memory of one fit
+# The distribution's mean averages many fits, and is nearer the optimum than one fit's best design.
+# So a design is charged for its distance from there, by this many of a fit's errors.
+_PROXIMITY = 1.8
 _PENALTY = 2.0  # times a limit's Lagrange multiplier; above 1, missing the limit never pays
 _CAUTION = 1.0  # standard errors held against a design, or the most uncertain would look best
 _FAILURE_MARGIN = 0.15  # a chance of failing so far above the usual marks a region to avoid
+_MOST_USUAL_FAILURE = 0.35  # or a distribution inside such a region would find it usual
 
 
 class Prediction(NamedTuple):
@@ -36,6 +40,7 @@ class Forecast(NamedTuple):
     objective: Prediction
     excesses: list[Prediction]
     prices: list[float]
+    proximal: Floats  # a column of each point's charge for its distance from the centre
 
     def scores(self, inflation: float = 1) -> Floats:
         """The objective with an exact penalty, in draws whose errors are so many times larger."""
@@ -50,7 +55,11 @@ class Forecast(NamedTuple):
 
     def cautious(self) -> Floats:
         errors = self.objective.errors - self.objective.errors.mean(axis=0)
-        return np.asarray(self.expected() + _CAUTION * errors.std(axis=1))
+        return np.asarray(self.expected() + _CAUTION * errors.std(axis=1) + self.proximal[:, 0])
+
+    def winners(self, inflation: float) -> Ints:
+        """The best row in each draw."""
+        return np.asarray((self.scores(inflation) + self.proximal).argmin(axis=0))
 
     def ranking(self) -> Ints:
         return np.argsort(self.cautious(), kind="stable")
@@ -105,7 +114,7 @@ class Surrogate:
         """The excess over a limit on the chance of failing, by a linear probability model."""
         regression, near = self._regression(trials)
         fit = regression.fit(near.failed.astype(float))
-        usual = max(np.quantile(matrix @ fit.coefficients, 0.25), 0)
+        usual = np.clip(np.quantile(matrix @ fit.coefficients, 0.25), 0, _MOST_USUAL_FAILURE)
         fit.coefficients[0] -= usual + _FAILURE_MARGIN
         return fit
 
@@ -121,4 +130,7 @@ class Surrogate:
             means = matrix @ fit.coefficients[:, None]
             predictions.append(Prediction(means, matrix @ (fit.root @ normals)))
         prices = [_PENALTY * multiplier for multiplier in self._multipliers]
-        return Forecast(predictions[0], predictions[1:], prices)
+        whitened = self.distribution.whitened(points)
+        error = np.sqrt(self.error_variance / max(whitened.shape[1], 1))
+        proximal = _PROXIMITY * error * np.square(whitened).sum(axis=1, keepdims=True)
+        return Forecast(predictions[0], predictions[1:], prices, proximal)

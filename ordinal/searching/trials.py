@@ -63,8 +63,7 @@ class Descent:
 
     distribution: Distribution
     leader: Point | None = None  # the design that the surrogate expects to be best
-    value: float = 0.0  # the leader's objective
-    score: float = 0.0  # the same, with a penalty for any limit that it misses
+    score: float = 0.0  # the leader's objective, with a penalty for any limit that it misses
     needed: float | None = None  # replications of each finalist that would certify a choice
     calm: int = 0  # rounds in a row in which little was left to gain
 

@@ -217,7 +217,6 @@ def _descent_data(descent: Descent) -> Json:
         "covariance": distribution.covariance.tolist(),
         "chances": [each.tolist() for each in distribution.chances],
         "leader": descent.leader,
-        "value": descent.value,
         "score": descent.score,
         "needed": descent.needed,
         "calm": descent.calm,
@@ -230,7 +229,6 @@ def _descent(data: Json, space: Space) -> Descent:
     return Descent(
         Distribution(space, mean, covariance, [np.array(each) for each in data["chances"]]),
         leader=None if data["leader"] is None else tuple(data["leader"]),
-        value=data["value"],
         score=data["score"],
         needed=data["needed"],
         calm=data["calm"],

@@ -1,0 +1,275 @@
+import json
+import pickle
+import runpy
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import matplotlib.figure
+import numpy as np
+import pytest
+from scipy import stats
+
+import ordinal
+from ordinal import AtLeast, AtMost, Between, IndifferenceZone
+from tests.helpers import ROOT, assert_same
+
+pytestmark = pytest.mark.filterwarnings("ignore::ordinal.ReliabilityWarning")
+
+SPACE = {"a": range(100), "b": range(100)}
+SMALL = {"budget": 90, "rng": 1}
+
+
+def height(a, b):
+    return ((a - 70) ** 2 + (b - 20) ** 2) / 100
+
+
+def bowl(rng, a, b):
+    return height(a, b) + 5 * rng.normal() + 0.2 * rng.normal(size=200)[a + b]
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    """The best has rule "vip", a=70, the rate 0.5 and the last size. ``where`` cuts off a=70."""
+    calls = []
+
+    def model(seed, a, rate, rule, size, fixed):
+        calls.append((seed, a, rate, rule, size))
+        loss = (a - 70) ** 2 / 100 + np.log(rate / 0.5) ** 2 + 3 * (rule != "vip") - size
+        return fixed - loss + np.random.default_rng(seed).normal()
+
+    space = {"a": range(100), "rate": Between(0.01, 100, log=True), "rule": ["fifo", "vip", "edd"]}
+    result = ordinal.search(
+        model,
+        space | {"size": [1, 2, 3], "fixed": 7},
+        where=lambda plan: plan["a"] <= 60,
+        baseline={"a": 5, "rate": 1.2345678, "rule": "fifo", "size": 1},
+        maximize=True,
+        top=2,
+        budget=300,
+        stop=IndifferenceZone(0.5),
+        verify=False,
+        rng=1,
+    )
+    return result, calls
+
+
+def test_it_finds_the_best_of_every_kind_of_parameter(mixed):
+    result, calls = mixed
+    assert len(result.selected) == 2
+    for choice in result.selected:
+        assert (choice["rule"], choice["size"]) == ("vip", 3)
+        assert choice["a"] >= 58
+        assert 0.3 < choice["rate"] < 0.8
+    assert max(a for _, a, *_ in calls) <= 60
+
+
+def test_the_budget_covers_all_and_the_finalists_have_seeds_of_their_own(mixed):
+    result, calls = mixed
+    assert len(calls) == result.search.total + result.total <= 300
+    assert len(set(calls)) == len(calls)
+    seeds = [seed for seed, *_ in calls]
+    assert not set(seeds[: result.search.total]) & set(seeds[result.search.total :])
+
+
+def test_the_baseline_starts_the_search_and_is_a_finalist_as_it_was_given(mixed):
+    result, calls = mixed
+    assert calls[0][1:] == (5, 1.2345678, "fifo", 1)
+    assert result.baseline == {"a": 5, "rate": 1.2345678, "rule": "fifo", "size": 1}
+    assert result.baseline in result.names
+
+
+def test_the_table_has_every_design_that_was_tried(mixed):
+    result, calls = mixed
+    frame = result.search.to_frame()
+    rows = frame[["a", "rate", "rule", "size"]].itertuples(index=False, name=None)
+    assert set(rows) == {call[1:] for call in calls}
+    assert set(frame["design"][frame["finalist"]]) == set(result.names)
+    assert json.loads(result.to_json())["search"]["total"] == frame["replications"].sum()
+    assert_same(pickle.loads(pickle.dumps(result)), result)
+
+
+def test_the_verdict_says_what_the_certificate_covers(mixed):
+    result, _ = mixed
+    verdict = str(result).split("\n\n")[0]
+    assert "among these finalists, not the whole space" in verdict
+    assert f"tried {len(result.search.names)} designs" in verdict
+    assert "edge of the range of size:" in verdict
+
+
+def test_the_plot_shows_how_the_objective_responds(mixed):
+    result, _ = mixed
+    figure = matplotlib.figure.Figure()
+    ordinal.plots.search(result, ax=figure.subplots())
+    assert [ax.get_xlabel() for ax in figure.axes[1:]] == ["a", "rate", "rule", "size"]
+    rules, changes, _ = result.search.profiles["rule"]
+    expected = {"fifo": -3, "vip": 0, "edd": -3}
+    assert dict(zip(rules, changes, strict=True)) == pytest.approx(expected, abs=0.7)
+
+
+def test_a_search_that_is_cut_short_says_that_it_was_still_improving():
+    space = {f"x{k}": range(1000) for k in range(8)}
+    result = ordinal.search(lambda rng, **x: sum(x.values()) + rng.normal(), space, **SMALL)
+    assert "still improving" in str(result)
+    assert "of about 1 × 10^24 designs" in str(result)
+
+
+def test_a_small_space_is_run_whole_as_select_best_would():
+    options = {"budget": 400, "stop": IndifferenceZone(1), "rng": 3}
+    space = {"a": [50, 70, 90], "b": [10, 20]}
+    result = ordinal.search(bowl, space, **options)
+    listed = ordinal.select_best(ordinal.grid(bowl, **space), paired=True, **options)
+    assert result.names == listed.names
+    assert np.array_equal(result.means, listed.means)
+    assert "The certificate covers the whole space." in str(result)
+
+
+def test_an_exact_cost_is_lowered_to_a_limit_that_it_keeps():
+    def service(a, b):
+        return 1 - np.exp(-a / 20) / 2 - np.exp(-b / 20) / 2
+
+    def day(rng, a, b):
+        return {"cost": a + 2 * b, "served": rng.random(100) < service(a, b)}
+
+    limit = AtLeast(ordinal.Share("served"), 0.8, tolerance=0.02)
+    result = ordinal.search(
+        day, SPACE, metric="cost", constraints=[limit], budget=250, stop=IndifferenceZone(2), rng=1
+    )
+    a, b = np.indices((100, 100))
+    assert service(**result.best) > 0.78
+    assert result.best["a"] + 2 * result.best["b"] <= (a + 2 * b)[service(a, b) >= 0.8].min() + 4
+
+
+def test_it_aims_at_the_pooled_ratio_and_not_at_the_mean_of_daily_ones():
+    """Quiet days are best at 0 and busy ones at 1, and nine tenths of the calls are on those."""
+
+    def day(rng, x):
+        busy = rng.random() < 0.5
+        calls = 90 if busy else 10
+        return {"cost": calls * (x - busy) ** 2, "calls": calls}
+
+    metric = ordinal.Ratio("cost", "calls")
+    result = ordinal.search(day, {"x": Between(-1, 2)}, metric=metric, budget=200, rng=1)
+    assert result.best["x"] == pytest.approx(0.9, abs=0.12)
+
+
+def test_it_aims_at_a_quantile_and_keeps_a_limit_on_one():
+    def day(rng, x):
+        return {"waits": rng.normal(-x, 0.2 + x**2, 40), "others": rng.normal(x, 0.1, 40)}
+
+    result = ordinal.search(
+        day,
+        {"x": Between(-1, 2)},
+        metric=ordinal.Quantile("waits", 0.9),
+        constraints=[AtMost(ordinal.Quantile("others", 0.5), 1, tolerance=0.1)],
+        budget=200,
+        rng=1,
+    )
+    assert result.best["x"] == pytest.approx(1 / (2 * stats.norm.ppf(0.9)), abs=0.15)
+
+
+def crashing(rng, a, b):
+    if a > 60:
+        raise OverflowError("the queue burst")
+    return bowl(rng, a, b)
+
+
+def test_a_region_where_the_model_fails_is_avoided():
+    result = ordinal.search(crashing, SPACE, on_failure="skip", budget=250, rng=1)
+    assert 50 <= result.best["a"] <= 60
+    assert not result.failures
+    assert result.search.failures.sum() < 0.25 * result.search.total
+    assert "the queue burst" in str(result)
+
+
+def test_a_whole_space_leaves_out_the_designs_that_always_fail():
+    result = ordinal.search(crashing, {"a": [40, 60, 80], "b": 20}, on_failure="skip", **SMALL)
+    assert result.names == ("a=40", "a=60")
+    assert "but for 1 design that always failed" in str(result)
+
+
+def test_a_failure_names_the_design_and_keeps_the_trials():
+    with pytest.raises(ordinal.SamplerError, match=r"queue burst(.|\n)*where=") as caught:
+        ordinal.search(crashing, SPACE, baseline={"a": 50, "b": 50}, **SMALL)
+    assert caught.value.design["a"] > 60
+    assert caught.value.result.search.total >= 1
+    with pytest.raises(ordinal.SamplerError, match="Skipping cannot help"):
+        ordinal.search(crashing, SPACE | {"a": range(61, 99)}, on_failure="skip", **SMALL)
+
+
+class Plant:
+    def __init__(self, a, b):
+        self.values = a, b
+
+    def __call__(self, rng):
+        return bowl(rng, *self.values)
+
+
+def errand(env, rng, a, b):
+    yield env.timeout(height(a, b) + rng.random())
+    return env.now
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (Plant, {}),
+        (errand, {"paired": False}),
+        (lambda a, b: height(a, b) + np.random.normal(), {}),
+        (ordinal.vectorized(lambda rng, size, a, b: rng.normal(height(a, b), 1, size)), {}),
+        (lambda rng, a, b: rng.normal(), {"metric": lambda noise, plan: noise + height(**plan)}),
+    ],
+)
+def test_every_kind_of_model_that_grid_takes(model, options):
+    assert height(**ordinal.search(model, SPACE, **SMALL, **options).best) < 1
+
+
+def test_unpaired_trials_share_no_seed():
+    seeds = []
+
+    def model(seed, a, b):
+        seeds.append(seed)
+        return bowl(np.random.default_rng(seed), a, b)
+
+    ordinal.search(model, SPACE, paired=False, verify=False, **SMALL)
+    assert len(set(seeds)) == len(seeds) == 90
+
+
+def test_workers_give_the_same_result_to_the_bit():
+    def model(rng, a, b):
+        return (a - b) ** 2 + rng.normal()
+
+    serial = ordinal.search(model, SPACE, **SMALL)
+    assert_same(ordinal.search(model, SPACE, workers=1, verify=False, **SMALL), serial)
+    with ThreadPoolExecutor(3) as threads:
+        assert_same(ordinal.search(model, SPACE, executor=threads, **SMALL), serial)
+
+
+def test_a_time_limit_leaves_time_for_the_finalists(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+
+    def slow(rng, a, b):
+        clock[0] += 1
+        return bowl(rng, a, b)
+
+    result = ordinal.search(slow, SPACE, time_limit=200, verify=False, rng=1)
+    assert result.stopped_by == "time_limit"
+    assert result.search.total >= 140
+    assert result.counts.min() >= 5
+    assert height(**result.best) < 1
+
+
+def test_a_callback_can_end_the_search_and_a_bar_shows_it(capsys):
+    result = ordinal.search(bowl, SPACE, callback=lambda so_far: True, progress=True, **SMALL)
+    assert (result.stopped_by, result.total, result.search.total) == ("callback", 0, 10)
+    assert result.search.leader in str(result)
+    assert "10/90" in capsys.readouterr().err
+
+
+def test_the_example_models_a_day_of_calls():
+    example = runpy.run_path(str(ROOT / "examples" / "shifts.py"))
+    plans = ordinal.grid(example["call_centre"], **example["TODAY"] | {"middle": [0, 30]})
+    few, many = (sampler(np.random.default_rng(1)) for sampler in plans.values())
+    assert many["wages"] - few["wages"] == 30 * 160
+    assert len(few["prompt answers"]) == len(many["prompt answers"])
+    assert sum(few["prompt answers"]) < sum(many["prompt answers"])
