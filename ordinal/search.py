@@ -161,7 +161,7 @@ def search(
         if checkpoint is not None:
             writer = stack.enter_context(contextlib.closing(Writer(checkpoint)))
         run = stored_search.open_search(writer, problem, rng, options.skips_failures)
-        if problem.is_open(run.log):
+        if problem.is_open(run.log, run.committed):
             ended = _explore(problem, run, options)
             if ended is not None:
                 return ended

@@ -10,8 +10,10 @@ _MOST_CENTRES = 50
 _RADIAL_WIDTHS = (0.3, 0.1)  # variances, as shares of the mean squared distance between centres
 _COARSE_KNOTS = np.linspace(-2, 2, 5)  # in standard deviations
 _FINE_KNOTS = np.linspace(-2, 2, 25)
+_BUMP_WIDTH = 1.5  # in squared spacings of the knots, so that neighbours add up to a smooth curve
 _MOST_FINE_AXES = 3  # with more parameters, too few trials fall between the knots to fit them
 _MOST_INTERACTIONS = 200  # between two choices, and half as many between a choice and a number
+_LARGEST_EXPONENT = 50  # keeps clear of subnormal numbers, with which matrix products crawl
 
 
 class Basis:
@@ -93,9 +95,8 @@ def _largest(values: Floats, count: int) -> Ints:
 
 def _bumps(standardized: Floats, knots: Floats) -> Floats:
     distances = np.square((standardized[:, :, None] - knots) / (knots[1] - knots[0]))
-    return _bell(distances.reshape(len(standardized), -1) / 1.5)
+    return _bell(distances.reshape(len(standardized), -1) / _BUMP_WIDTH)
 
 
 def _bell(squared_distances: Floats) -> Floats:
-    """exp(−d²), kept clear of the subnormal numbers, with which matrix products crawl."""
-    return np.asarray(np.exp(-np.minimum(squared_distances, 50)))
+    return np.asarray(np.exp(-np.minimum(squared_distances, _LARGEST_EXPONENT)))

@@ -76,10 +76,8 @@ class Exploration:
         if not self._informed():
             return Purpose.DESCENT, 0
         newest, spent = max(descents), self.log.spent
-        under_way = (
-            self.log.rounds[-1].purpose == Purpose.DESCENT and not descents[newest].converged
-        )
-        if under_way and not budget.must_refine(spent):
+        under_way = self.log.rounds[-1].purpose == Purpose.DESCENT
+        if under_way and not descents[newest].converged and not budget.must_refine(spent):
             return Purpose.DESCENT, newest
         descending = sum(each.spent for each in self.log.rounds if each.purpose == Purpose.DESCENT)
         if budget.has_room_for_descent(spent, descending / len(descents)):
@@ -116,7 +114,7 @@ class Exploration:
         last.close()
 
     def conclude(self, budget: Budget) -> Outcome:
-        """The finalists have all been tried, so none lies where the model always fails."""
+        """If any trial has failed, the finalists are designs that have been seen to succeed."""
         if not self._informed():
             return Outcome(len(self.log.rounds), [], improving=True, profiles={})
         rng, trials = self._rng(_CONCLUDE), self.log.trials()
@@ -128,6 +126,9 @@ class Exploration:
             near = _nearest(sound, descent.distribution, budget.finalists)
             parts.append(Contenders.among(near, surrogates[restart], rng))
         finalists = as_points(self._best_set(parts, budget.finalists, budget))
+        top = self._method.question.top
+        if len(finalists) <= top and not trials.failed.any():  # too few designs were tried
+            finalists = distinct([*finalists, *as_points(self._method.region.sample)])[: top + 1]
         best = surrogates[self._best()]
         earlier, latest = self._recent_leaders()
         return Outcome(

@@ -82,12 +82,13 @@ class Problem:
         size = None if self.space.continuous else region.size
         return Log(seed, whole, size, region.size_is_exact)
 
-    def is_open(self, log: Log) -> bool:
+    def is_open(self, log: Log, committed: int) -> bool:
         """Whether there is searching to do, before the finalists are compared."""
         outcome = log.outcome
         if outcome is None or log.is_unconcluded:
             return True
-        if log.whole:
+        shares = self.shares(committed)
+        if log.whole or shares.total - log.spent < shares.screening + shares.least(parameters=0):
             return False
         if self.budget is None or outcome.budget is None:
             return True

@@ -13,7 +13,7 @@ import scipy
 
 from ordinal._types import Floats, Ints
 
-_ITERATIONS = 6
+_ITERATIONS = 6  # of the updates; each costs a Cholesky factorization
 # A hyperprior that costs an intricate block this many degrees of freedom. Without it, about half of
 # the blocks that fit only noise survive.
 _SPARSITY = 0.7

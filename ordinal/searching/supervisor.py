@@ -25,6 +25,7 @@ from ordinal.searching.budget import Budget
 from ordinal.searching.exploration import Explorer
 from ordinal.searching.models import TrialModels
 from ordinal.searching.problem import Problem
+from ordinal.searching.schedule import Schedule
 from ordinal.searching.summary import unfinished
 from ordinal.searching.trials import Log, Round
 
@@ -47,33 +48,6 @@ class Journal(Protocol):
 
     def flush(self) -> None:
         """Store at once any trials that are waiting."""
-
-
-class Schedule:
-    """Turns a time limit into a budget, at the pace of the latest round."""
-
-    def __init__(self, budget: Budget, time_limit: float | None) -> None:
-        self.time_is_short = False
-        self._budget = budget
-        self._seconds = time_limit or math.inf
-        self._began = time.monotonic()
-        self._pace: float | None = None  # trials a second
-
-    def note(self, trials: int, seconds: float) -> None:
-        if trials and seconds:
-            self._pace = trials / seconds
-
-    def budget(self, spent: int) -> Budget:
-        budget = self._budget
-        elapsed = time.monotonic() - self._began
-        if self._pace is None:
-            affordable = budget.total if budget.total < math.inf else 0
-        else:
-            affordable = spent + self._pace * (self._seconds - elapsed)
-        if elapsed < self._seconds / 2:  # a round that waited for workers gives too slow a pace
-            affordable = max(affordable, budget.with_room_after(spent))
-        self.time_is_short = affordable < budget.total
-        return attrs.evolve(budget, total=affordable) if self.time_is_short else budget
 
 
 class SearchSupervisor(Supervisor):
@@ -117,7 +91,7 @@ class SearchSupervisor(Supervisor):
             if options.asks_to_stop(lambda: self.salvage("running")):
                 return "callback"
         out_of_time = schedule.time_is_short or time.monotonic() >= self.deadline
-        outcome = self._alone(self._explorer.conclude, schedule.budget(self._log.spent))
+        outcome = self._on_one_thread(self._explorer.conclude, schedule.budget(self._log.spent))
         if len(outcome.finalists) <= self._settings.top and self._log.outcome is None:
             if out_of_time:
                 return "time_limit"
@@ -130,8 +104,8 @@ class SearchSupervisor(Supervisor):
         self._mark()
         return None
 
-    def _alone(self, compute: Callable[..., Any], *arguments: Any) -> Any:
-        """With one BLAS thread, so that rounding, and so the search, is the same on any cores."""
+    def _on_one_thread(self, compute: Callable[..., Any], *arguments: Any) -> Any:
+        """So that BLAS rounds alike, and the search is the same, on any number of cores."""
         with self._libraries.limit(limits=1):
             return compute(*arguments)
 
@@ -139,7 +113,7 @@ class SearchSupervisor(Supervisor):
         rounds = self._log.rounds
         if rounds and not rounds[-1].closed:
             return rounds[-1]
-        planned: Round | None = self._alone(self._explorer.plan, budget)
+        planned: Round | None = self._on_one_thread(self._explorer.plan, budget)
         if planned is not None:
             self._mark()
         return planned
@@ -150,15 +124,17 @@ class SearchSupervisor(Supervisor):
         points, seeds = current.points.tolist(), current.seeds.tolist()
         self._rows = {self._span(points[row], seeds[row]): row for row in current.missing}
         self.run(self._rows)
-        self._alone(self._explorer.close)
+        self._on_one_thread(self._explorer.close)
         self._mark()
         if current.descent is not None and current.descent.leader is not None:
             self.bar.show(self._space.name(current.descent.leader), math.nan)
-        elif (
-            not self._log.whole and self._log.spent >= _HOPELESS and self._log.trials().failed.all()
-        ):
+        elif self._is_hopeless():
             self._give_up()
         return current.spent - before
+
+    def _is_hopeless(self) -> bool:
+        log = self._log
+        return not log.whole and log.spent >= _HOPELESS and bool(log.trials().failed.all())
 
     def _mark(self) -> None:
         if self._journal is not None:

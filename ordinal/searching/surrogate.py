@@ -40,7 +40,7 @@ class Forecast(NamedTuple):
     objective: Prediction
     excesses: list[Prediction]
     prices: list[float]
-    proximal: Floats  # a column of each point's charge for its distance from the centre
+    proximal: Floats  # a column of each point's charge for its distance from the mean
 
     def scores(self, inflation: float = 1) -> Floats:
         """The objective with an exact penalty, in draws whose errors are so many times larger."""

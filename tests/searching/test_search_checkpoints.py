@@ -1,4 +1,5 @@
 import sqlite3
+import time
 
 import pytest
 
@@ -101,3 +102,12 @@ def test_a_lost_trial_is_noticed(begun):
     database.close()
     with pytest.raises(ordinal.CheckpointError, match="damaged"):
         ordinal.load(begun)
+
+
+def test_a_search_that_ran_out_of_time_does_not_go_on_past_its_budget(tmp_path, monkeypatch):
+    model = Model()
+    monkeypatch.setattr(time, "monotonic", lambda: float(model.calls))
+    first = run(model, tmp_path / "run.db", budget=100, time_limit=95)
+    last = run(model, tmp_path / "run.db", budget=100)
+    assert last.search.total == first.search.total
+    assert model.calls == 100

@@ -88,3 +88,8 @@ def test_a_bad_call_is_refused_before_anything_is_simulated(space, options, mess
 def test_a_bad_range_is_refused(low, high, log):
     with pytest.raises(ValueError, match=r"low|high"):
         Between(low, high, log=log)
+
+
+def test_a_pair_that_looks_like_bounds_is_questioned():
+    with pytest.warns(ordinal.ReliabilityWarning, match=r"Between\(0, 8\)"):
+        Space.of({"a": (0, 8)}, {})
