@@ -19,9 +19,9 @@ def watch():
         held.append(process.memory_info().rss)
         time.sleep(0.005)
 threading.Thread(target=watch, daemon=True).start()
-began = time.thread_time()
+began = time.process_time()
 kept = {call}
-print(time.thread_time() - began, max(*held, process.memory_info().rss) - held[0])
+print(time.process_time() - began, max(*held, process.memory_info().rss) - held[0])
 """
 
 

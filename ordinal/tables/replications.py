@@ -90,7 +90,9 @@ def gather(rows: Rows, request: Request, design: Sequence[Hashable]) -> Replicat
     """``design`` holds the headings of the columns that name the designs."""
     numbered = numbering.of(rows, request)
     groups = grouping.grouped(rows, numbered, request, design)
-    designs = groups.first(rows.designs)
+    missing = np.zeros(len(rows.names), np.int64)
+    if request.failed is not False and not _expects_gaps(request, groups):
+        missing = numbering.missing(rows, numbered, groups)
     measures = combining.measured(rows, groups, request)
     failed = groups.count(rows.failed) > 0
     empty = np.logical_or.reduce([np.isnan(each.values) for each in measures]) & ~failed
@@ -99,14 +101,14 @@ def gather(rows: Rows, request: Request, design: Sequence[Hashable]) -> Replicat
 
     lost = _left_out(rows, groups, failed, "as failed")
     lost += _left_out(rows, groups, empty, "for an empty cell")
-    signs = []
+    lost += _missing(rows, missing)
     if request.failed is False:
         lost[:] = 0
-    elif not _expects_gaps(request, groups):
-        lost += _missing(rows, numbering.missing(rows, numbered, groups))
+    signs = []
     if request.failed is None:
         signs = [_by_replication(sign, groups, request) for sign in failure_signs.find(rows)]
 
+    designs = groups.first(rows.designs)
     numbers = _places(designs, kept) if numbered is None else groups.first(numbered.numbers)
     bounds = np.searchsorted(designs[kept], np.arange(len(rows.names) + 1))
     covariates = combining.covariates(rows, groups, request)
