@@ -42,8 +42,10 @@ nav:
       - stopping.md
       - questions.md
       - statistics.md
+      - search.md
       - results.md
       - analyze.md
+      - exports.md
       - notebooks.md
       - long-runs.md
       - extending.md

@@ -26,34 +26,6 @@ Section = Callable[[Plan], None]
 
 PUBLISHED_SEED = 2004
 
-# Sections whose modules do not list them in a SECTIONS of their own.
-_UNLISTED = {
-    "selection": {
-        "budget": "budget",
-        "new-budget": "new_budget",
-        "sim-tools": "outside",
-        "stopping": "stopping",
-        "levels": "levels",
-        "new-stopping": "new_stopping",
-        "proved": "proved",
-    },
-    "pairing": {"paired": "certifying", "paired-edges": "edges", "paired-budget": "budget"},
-    "goals": {"goals": "certifying", "goals-budget": "budget"},
-    "ablation": {"policy-ablation": "policy", "rule-ablation": "rule"},
-    "limits": {"tails": "tails", "coverage": "coverage", "differences": "differences"},
-    "premises": {"premises": "alarms", "premises-cost": "cost"},
-    "analysis": {"analysis": "loop"},
-    "tables": {"tables": "reading"},
-    "speed": {"solver": "solver", "driver": "driver"},
-    "scale": {
-        "many-designs": "cheap",
-        "flow-line": "certifying",
-        "flow-line-budget": "halving",
-        "million": "million",
-    },
-    "parallel": {"cores": "cores", "many-workers": "many_workers"},
-}
-
 
 def find_sections() -> dict[str, Section]:
     """The `SECTIONS` of all this package's modules."""
@@ -62,11 +34,7 @@ def find_sections() -> dict[str, Section]:
         if found.name == "__main__":
             continue
         module = importlib.import_module(f"benchmarks.{found.name}")
-        if hasattr(module, "SECTIONS"):
-            sections |= module.SECTIONS
-        else:
-            for name, function in _UNLISTED.get(found.name, {}).items():
-                sections[name] = getattr(module, function)
+        sections |= getattr(module, "SECTIONS", {})
     return sections
 
 

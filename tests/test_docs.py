@@ -2,6 +2,7 @@ import ast
 import doctest
 import importlib
 import inspect
+import json
 import re
 import runpy
 import subprocess
@@ -14,6 +15,8 @@ import pytest
 from scipy import stats
 
 import ordinal
+from benchmarks import __main__ as benchmark_command
+from benchmarks import harness
 from docs.remake import EXAMPLE, PAGES, run
 from tests.helpers import ROOT, code_in
 
@@ -151,6 +154,46 @@ def test_each_public_name_documents_its_arguments_and_its_examples_run(name):
         assert [each for each in given if not re.search(rf"\b{each}\b", text)] == []
     for example in doctest.DocTestFinder().find(member, name, globs={"ordinal": ordinal}):
         assert not runner.run(example).failed
+
+
+def small_section(plan):
+    """What it measures."""
+    harness.header("problem", "runs")
+    harness.row("queue", plan.runs(400))
+    plan.headline("A task", "a peer", "replications", {"queue": 0.5})
+
+
+@pytest.fixture
+def run_benchmark(tmp_path, monkeypatch):
+    monkeypatch.setattr(benchmark_command, "PAGES", tmp_path)
+    monkeypatch.setattr(benchmark_command, "find_sections", lambda: {"small": small_section})
+
+    def run_with(*options):
+        monkeypatch.setattr(sys, "argv", ["benchmarks", *options])
+        benchmark_command.main()
+
+    return run_with
+
+
+def test_a_benchmark_writes_its_page_and_its_headline(run_benchmark, tmp_path):
+    run_benchmark("--part", "0.5")
+    page = (tmp_path / "small.md").read_text("utf-8")
+    assert "What it measures.\n\n| problem | runs |\n| --- | ---: |\n| queue | 200 |\n" in page
+    assert "`python -m benchmarks small --part 0.5`, from seed 2004" in page
+    assert json.loads((tmp_path / "small.json").read_text("utf-8"))[0]["ratios"] == {"queue": 0.5}
+
+
+@pytest.mark.parametrize("options", [["--quick"], ["--seed", "1"]])
+def test_a_trial_of_a_benchmark_only_prints(options, run_benchmark, tmp_path, capsys):
+    run_benchmark(*options)
+    assert "| queue |" in capsys.readouterr().out
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_the_overview_of_benchmarks_leads_to_every_section():
+    overview = (ROOT / "docs/benchmarks.md").read_text("utf-8")
+    pages = [page.name for page in harness.PAGES.glob("*.md")]
+    assert [name for name in pages if f"(benchmarks/{name})" not in overview] == []
 
 
 def test_importing_needs_no_extra():
