@@ -69,7 +69,7 @@ def _beside_bare_loop(metric: Any, budget: int, paired: bool, seed: int) -> tupl
 
 def _time(plan: Plan) -> None:
     budget = 200 if plan.quick else 2000
-    repeats = 1 if plan.quick else 3
+    repeats = 1 if plan.quick else 2
     print(
         f"\n## Time\n\nA run's CPU time ÷ a bare loop's, on a SimPy model of 100 customers, with "
         f"ten designs and a budget of {budget:,}. Each figure is of {repeats} runs together."
@@ -107,7 +107,7 @@ def _space_taken(statistic: Any, customers: int, budget: int, seed: int) -> tupl
 
 
 def _space(plan: Plan) -> None:
-    budget = 40 if plan.quick else 400
+    budget = 40 if plan.quick else 200
     print(
         f"\n## Memory and disk\n\nRuns of four designs and {budget} replications. Memory is what "
         "Python and NumPy allocate, the model's own arrays included."

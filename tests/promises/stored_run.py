@@ -43,3 +43,11 @@ def fixed_seed(rng):
 
 
 WITHHELD = {"sound": ordinal.Normal(3, 1), "fixed seed": fixed_seed}
+
+
+# The search in checkpoint_v3_search.db and search_v1.pickle.
+SPACE = {"stock": range(100), "discount": ordinal.Between(0, 1), "rule": ["fifo", "vip"]}
+
+
+def shop(rng, stock, discount, rule):
+    return (stock - 70) ** 2 / 900 + discount + (rule == "vip") + rng.normal()

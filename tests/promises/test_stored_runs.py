@@ -87,3 +87,16 @@ def assert_estimates_are_exact(result):
         assert (share, average) == pytest.approx((np.mean(waits <= 5), waits.mean()))
         # A stratum of a long day's summary holds a thousandth of its values.
         assert np.mean(waits <= quantile) == pytest.approx(0.9, abs=0.001 + 1 / len(waits))
+
+
+@pytest.mark.filterwarnings("ignore::ordinal.ReliabilityWarning")
+def test_a_search_opens_and_continues(tmp_path):
+    """Which designs it goes on to try is no promise."""
+    path = shutil.copy(HERE / "checkpoint_v3_search.db", tmp_path)
+    expected = json.loads((HERE / "checkpoint_v3_search.json").read_text())
+    old = load(path)
+    for result in (old, pickle.loads((HERE / "search_v1.pickle").read_bytes())):
+        assert_holds(json.loads(result.to_json()), expected)
+    new = ordinal.search(stored_run.shop, stored_run.SPACE, budget=150, checkpoint=path)
+    assert new.search.names[: len(old.search.names)] == old.search.names
+    assert 90 < new.total + new.search.total <= 150
