@@ -23,7 +23,7 @@ from ordinal.models.replications import Models
 
 _MOST_DESIGNS = 1000  # to run again, the most sampled first
 _MOST_SCREENED = 20  # designs whose outputs are searched for a trend
-_REPLICATIONS_PER_RERUN = 200  # in this process, so two looks cost 1% of a run
+_REPLICATIONS_PER_RERUN = 500  # in this process, so two looks cost 0.4% of a long run
 _TIME_SHARE = 0.005  # the same with workers, where the run's time is not its replications'
 _LEAST_SECONDS = 0.5  # about what workers take to start
 _CONFIRMATIONS = 8  # runs in the workers; a fair coin passes them and the series once in 2**18
