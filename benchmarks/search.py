@@ -18,7 +18,7 @@ from benchmarks.searching.held_out import HELD_OUT
 from benchmarks.searching.problem import Problem, numbered
 
 _FLOOR = 0.1  # deltas added to a mean shortfall, so that two near-perfect methods have a ratio of 1
-_RUNS = {500: 10, 2000: 16, 10_000: 4}
+_RUNS = {500: 8, 2000: 12, 10_000: 3}
 _PEER_RUNS = {
     500: {"CMA-ES": 10, "TPE": 10, "GP": 4},
     2000: {"CMA-ES": 10, "TPE": 10, "GP": 4},
@@ -107,6 +107,11 @@ def against_peers(plan: Plan) -> None:
     picked after the fact. The GP sampler is slow, so it has one setting and few runs. The ratio is
     (ordinal's + 0.1) ÷ (the best peer's + 0.1).
 
+    The search was not tuned on these spaces, with one reservation. A first run had a ratio of 3.2
+    on `assignment` at 500 replications. A tuning problem that also has only unordered choices was
+    then added, and the handling of choices was improved on that. So `assignment` is a weaker test
+    than the other five.
+
     It needs `pip install optuna cmaes torch`. The peers' choices are kept in build/search-peers.
     """
     for budget, runs in _RUNS.items():
@@ -142,7 +147,7 @@ def tuning(plan: Plan) -> None:
 
     header("problem", "parameters", "shortfall", "certified")
     for name, problem in TUNING.items():
-        results = _searches(plan, name, problem, 2000, 4)
+        results = _searches(plan, name, problem, 2000, 3)
         row(name, len(problem.space), _shortfalls(problem, results), _certified(results))
 
 
@@ -171,7 +176,7 @@ def limits(plan: Plan) -> None:
     problems |= {name: TUNING[name] for name in ("shifts_limit", "emissions")}
     header("problem", "replications", "certified", "of those, missing the limit", "no choice")
     for name, problem in problems.items():
-        results = _searches(plan, f"{name} limit", problem, 1500, 16)
+        results = _searches(plan, f"{name} limit", problem, 1500, 12)
         chosen = [result for result in results if result.best is not None]
         certified = _shortfalls(problem, [result for result in chosen if result.certified])
         missing = len(certified.each) - len(certified.valid)

@@ -244,6 +244,28 @@ def newsvendors_truth(plan: Plan) -> tuple[float, float]:
     return float((stocks - _MEAN_DEMANDS + (1 + _SHORTAGE_COSTS) * short).sum()), 0.0
 
 
+_DAYS = ["mon", "tue", "wed", "thu", "fri"]
+_CLASHES = np.triu(np.random.default_rng(4).exponential(size=(8, 8)), 1)
+_DISLIKES = np.random.default_rng(5).random((8, 5))
+
+
+def _timetable_cost(days: np.ndarray) -> np.ndarray:
+    """Of rows of each exam's day. Clashes compound, so that poor timetables are very costly."""
+    clashes = ((days[..., None] == days[..., None, :]) * _CLASHES).sum(axis=(-2, -1))
+    return np.exp(clashes) + _DISLIKES[range(8), days].sum(axis=-1)
+
+
+def timetable_truth(plan: Plan) -> tuple[float, float]:
+    """Eight exams, each on one of five days."""
+    days = np.array([_DAYS.index(day) for day in values_of(plan, "exam", 8)])
+    return float(_timetable_cost(days)), 0.0
+
+
+def timetable(plan: Plan, seed: int) -> tuple[float, float]:
+    cost, _ = timetable_truth(plan)
+    return cost * np.random.default_rng([seed, hash(cost) % 2**32]).gamma(100, 1 / 100), 0.0
+
+
 _FUELS = {"coal": (1.0, 3.0), "oil": (1.5, 1.8), "gas": (2.2, 1.0)}  # price and emission
 _PLANT_SIZES = np.array([10, 25, 16, 40.0])
 
@@ -318,6 +340,9 @@ TUNING = {
         newsvendors_truth,
         best=float(_MEAN_DEMANDS @ np.log1p(_SHORTAGE_COSTS)),
         delta=1,
+    ),
+    "timetable": Problem(
+        numbered("exam", 8, _DAYS), timetable, timetable_truth, best=2.9883, delta=0.05
     ),
     "emissions": Problem(
         numbered("fuel", 4, list(_FUELS)) | numbered("filters", 4, range(8)),

@@ -13,16 +13,17 @@ _FINE_KNOTS = np.linspace(-2, 2, 25)
 _BUMP_WIDTH = 1.5  # in squared spacings of the knots, so that neighbours add up to a smooth curve
 _MOST_FINE_AXES = 3  # with more parameters, too few trials fall between the knots to fit them
 _MOST_INTERACTIONS = 200  # between two choices, and half as many between a choice and a number
+_MOST_REPEATED = 40  # designs that have an effect of their own
 _LARGEST_EXPONENT = 50  # keeps clear of subnormal numbers, with which matrix products crawl
 
 
 class Basis:
     """Blocks of functions, from plain to intricate. The regression shrinks each block as one.
 
-    ``typical`` holds draws from the distribution.
+    ``typical`` holds draws from the distribution, and ``tried`` the trials in its bulk.
     """
 
-    def __init__(self, distribution: Distribution, typical: Ints) -> None:
+    def __init__(self, distribution: Distribution, typical: Ints, tried: Ints) -> None:
         self._distribution = distribution
         owners, _, chances = distribution.common_levels
         first, second = np.nonzero(owners[:, None] < owners)
@@ -31,6 +32,7 @@ class Basis:
         self._pairs = first[pairs], second[pairs]
         numbers = max(len(distribution.mean), 1)
         self._with_slopes = _largest(spreads, _MOST_INTERACTIONS // (2 * numbers))
+        self._repeated = _most_repeated(tried) if distribution.chances else tried[:0]
         centres = min(_CENTRES_A_PARAMETER * typical.shape[1], _MOST_CENTRES)
         self._centres = self._coordinates(typical[: centres * len(_RADIAL_WIDTHS)])
         self._spread = 2 * max(self._centres.var(axis=0).sum(), 0.5)
@@ -66,7 +68,10 @@ class Basis:
         return blocks
 
     def _of_choices(self, points: Ints) -> list[Floats]:
-        """Main effects, interactions of two choices, and slopes that depend on a choice."""
+        """Main effects, interactions of two choices, and slopes that depend on a choice.
+
+        Higher interactions are left to an effect for each design that has been run repeatedly.
+        """
         contrasts = self._distribution.contrasts(points)
         first, second = self._pairs
         whitened = self._distribution.whitened(points)
@@ -75,6 +80,7 @@ class Basis:
             contrasts,
             contrasts[:, first] * contrasts[:, second],
             slopes.reshape(len(points), -1),
+            (points[:, None] == self._repeated).all(axis=2).astype(float),
         ]
 
     def _radial(self, points: Ints) -> list[Floats]:
@@ -87,6 +93,12 @@ class Basis:
             _bell(part / (width * self._spread))
             for part, width in zip(parts, _RADIAL_WIDTHS, strict=True)
         ]
+
+
+def _most_repeated(points: Ints) -> Ints:
+    distinct, counts = np.unique(points, axis=0, return_counts=True)
+    most = _largest(counts, _MOST_REPEATED)
+    return np.asarray(distinct[most[counts[most] > 1]])
 
 
 def _largest(values: Floats, count: int) -> Ints:

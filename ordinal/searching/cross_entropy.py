@@ -14,11 +14,13 @@ from ordinal.searching.surrogate import Surrogate
 from ordinal.searching.trials import Descent, Trials
 
 _CANDIDATES = 600  # designs that the surrogate scores in a round
+_RECENT_TRIALS = 300  # that it scores too, in a space with choices
 _DRAWS = 24  # from its posterior
 _ELITE_SHARE = 0.15
 # The distribution narrows only while the response's variance over it is this many times a fit's
 # error variance. Any narrower, and the trials would show little but noise.
 _SIGNAL_TO_ERROR = 5
+_LEAST_LEARNING = 0.5  # choices that interact cannot be fitted until their distribution narrows
 # A descent is calm when it stands to gain no more than this, in deltas or else in standard
 # deviations of the noise. That is enough to rank its optimum, and only the best one is refined.
 _CALM_DELTAS = 2.5
@@ -67,10 +69,7 @@ class CrossEntropy:
         if trials.failed.all():
             return descent
         surrogate = self.surrogate(descent, trials, rng)
-        candidates = surrogate.typical
-        if descent.leader is not None:
-            candidates = np.vstack([candidates, descent.leader])
-        candidates = away_from_failures(candidates, trials, descent.distribution)
+        candidates = _candidates(descent, surrogate.typical, trials)
         forecast = surrogate.forecast(candidates, _DRAWS, rng)
         expected = forecast.expected()
         drawn = forecast.scores()
@@ -87,13 +86,16 @@ class CrossEntropy:
         of_numbers = self._scores_of_numbers(surrogate, candidates, leader, expected).var()
         narrowing = 2 * _share(of_numbers, floor) - 1
         learning = _share(expected.var(), max(floor, _SIGNAL_TO_ERROR * errors.var()))
+        learning = max(learning, _LEAST_LEARNING)
 
         gain = expected[-1] - expected[leader]  # over the last leader
         regret = np.mean(drawn[leader] - drawn.min(axis=0))
-        calm = max(gain, regret) <= self._little(surrogate)
+        point = tuple(candidates[leader].tolist())
+        stuck = point == descent.leader and descent.distribution.has_settled_choices
+        calm = stuck or max(gain, regret) <= self._little(surrogate)
         return Descent(
             distribution=descent.distribution.towards(elites, narrowing, learning),
-            leader=tuple(candidates[leader].tolist()),
+            leader=point,
             score=float(expected[leader]),
             needed=self._needed(surrogate),
             calm=descent.calm + 1 if calm else 0,
@@ -140,6 +142,17 @@ class CrossEntropy:
             elites = points[ranking[: math.ceil(_INNER_ELITE_SHARE * len(points))]]
             inner = inner.towards(elites, narrowing=1, learning=1)
         return np.unique(np.concatenate(found), axis=0)
+
+
+def _candidates(descent: Descent, drawn: Ints, trials: Trials) -> Ints:
+    """The designs from which the elites are picked. The last leader comes last."""
+    distribution, parts = descent.distribution, [drawn]
+    if distribution.chances:  # draws seldom repeat a good combination of choices
+        tried = np.unique(trials.points[~trials.failed][-_RECENT_TRIALS:], axis=0)
+        parts.append(tried[distribution.holds(tried)])
+    if descent.leader is not None:
+        parts.append(np.array([descent.leader]))
+    return away_from_failures(np.concatenate(parts), trials, distribution)
 
 
 def _share(signal: float, error: float) -> float:

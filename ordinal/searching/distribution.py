@@ -15,6 +15,8 @@ _LEAST_VARIANCE = 0.08  # in squared levels, added each round so that neighbours
 _NARROWEST_LEVEL = 1e-6  # of a range; keeps the covariance regular where levels are countless
 _MUTATIONS = 0.6  # unordered parameters that are drawn afresh in a typical design
 _MOST_MUTATION = 0.2  # the chance of that for any one
+_CHOICE_ELITES = 8  # where choices interact, the average of many good designs is a poor one
+_SETTLED = 0.7  # a chance of a choice's likeliest level at which the others are only mutations
 # The shares of the way to the elites that one round may go.
 _LEAST_MEAN_RATE = 0.4
 _SHAPE_RATE = 0.8
@@ -86,6 +88,11 @@ class Distribution:
         common = np.argsort(-chances, kind="stable")[:_MOST_LEVELS]
         return Levels(columns[common], levels[common], chances[common])
 
+    @property
+    def has_settled_choices(self) -> bool:
+        """Whether there are unordered parameters, and each has all but settled on one level."""
+        return bool(self.chances) and all(each.max() >= _SETTLED for each in self.chances)
+
     def contrasts(self, points: Ints) -> Floats:
         """An indicator of each of the `common_levels`, less its mean."""
         columns, levels, chances = self.common_levels
@@ -135,7 +142,7 @@ class Distribution:
         return self.relevance(points) > 0.5
 
     def towards(self, elites: Ints, narrowing: float, learning: float) -> Self:
-        """The smoothed cross-entropy update.
+        """The smoothed cross-entropy update, from elites that are in order, best first.
 
         ``narrowing``, from −1 to 1, is how far the normal part is to narrow, or to widen if it is
         negative. ``learning``, from 0 to 1, is how far the categorical part is to move.
@@ -143,7 +150,7 @@ class Distribution:
         offsets = self.scaled(elites) - self.mean
         rate = _LEAST_MEAN_RATE + (1 - _LEAST_MEAN_RATE) * max(narrowing, 0)
         chances = []
-        for old, shares in zip(self.chances, self.shares(elites), strict=True):
+        for old, shares in zip(self.chances, self.shares(elites[:_CHOICE_ELITES]), strict=True):
             mutation = min(_MUTATIONS / len(self.chances), _MOST_MUTATION)
             target = (1 - mutation) * shares + mutation / len(old)
             chances.append(old + _CHOICE_RATE * learning * (target - old))

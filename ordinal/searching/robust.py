@@ -8,7 +8,6 @@ from ordinal.searching.regression import Fit, Regression
 # A value is large if it lies further above the median than this many times the median's distance
 # from the first decile. That is 3.8 standard deviations of a normal sample.
 _LARGE = 3
-_OVERLOADED = 30  # a median so many spreads above the lowest quarter is an overloaded design's
 _BAD_DAYS = 0.4  # the best designs' rate of large values, over all designs', that shows bad days
 _BAD_DAYS_REACH = 30  # times further that values are then left as they are
 _UNEVEN = 3.0  # a ratio of residual variances at which the rows are weighted
@@ -23,8 +22,9 @@ def robust_fit(regression: Regression, response: Floats, kept: float = -np.inf) 
     less compression. Otherwise, if poor designs are the noisier, it is repeated with weights.
     """
     weights = regression.weights
-    usual, reach = _usual_values(response, weights)
-    start = max(usual, kept)
+    decile, median = _quantiles(response, [0.1, 0.5], weights)
+    reach = _LARGE * (median - decile)
+    start = max(median, kept)
     compressed = _compressed(response, start, reach)
     fit = regression.fit(compressed)
 
@@ -42,14 +42,6 @@ def robust_fit(regression: Regression, response: Floats, kept: float = -np.inf) 
         return fit
     precisions = np.maximum(variances[0] / np.maximum.accumulate(variances), _LEAST_PRECISION)
     return regression.reweighted(precisions[thirds]).fit(compressed)
-
-
-def _usual_values(response: Floats, weights: Floats) -> tuple[float, float]:
-    """A usual value, and how far above it a large one lies."""
-    lowest, decile, quartile, median = _quantiles(response, [0.02, 0.1, 0.25, 0.5], weights)
-    if 0 < _OVERLOADED * (quartile - lowest) < median - quartile:
-        return quartile, _LARGE * (quartile - lowest)
-    return median, _LARGE * (median - decile)
 
 
 def _quantiles(values: Floats, levels: list[float], weights: Floats) -> Floats:

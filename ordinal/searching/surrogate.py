@@ -76,7 +76,7 @@ class Surrogate:
     ) -> None:
         self.distribution = distribution
         self.typical = typical
-        self._basis = Basis(distribution, typical)
+        self._basis = Basis(distribution, typical, trials.points[distribution.holds(trials.points)])
         regression, near = self._regression(trials.rows(~trials.failed))
         central = regression.weights >= regression.weights.max() / 2
         objective, *limited = (near.response(measure, central) for measure in question.measures)
