@@ -30,7 +30,7 @@ def judge(runs: Replications, settings: Settings, alpha: float) -> Result:
     for batch in batches_of(runs, settings):
         rounds.add(batch)
         gaps += len(batch.errors)
-    of_rows = list(check_rows(runs, settings))
+    of_rows = list(check_rows(runs, rounds))
     # A log's rows also repeat, but the table can name their cause better than the outputs can.
     is_explained = any(finding.withholds and finding.code != COPIES for finding in of_rows)
     if is_explained or not check_outputs(rounds):

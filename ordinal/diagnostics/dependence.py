@@ -83,6 +83,12 @@ def lag_one(ranks: Floats) -> Correlation:
     return Correlation(float(1 - ratio / 2), float((2 - ratio) / math.sqrt(variance)))
 
 
+def without_slope(values: Floats) -> Floats:
+    """The residuals from the least-squares line through them, in their order."""
+    places = np.arange(len(values)) - (len(values) - 1) / 2
+    return np.asarray(values - places * (places @ values) / (places @ places))
+
+
 def lag_one_about_trend(ranks: Floats) -> Correlation:
     """The same from the first differences, which no slow trend affects.
 
@@ -97,18 +103,17 @@ def lag_one_about_trend(ranks: Floats) -> Correlation:
     return Correlation(2 * excess, excess * math.sqrt(2 * len(steps)))
 
 
-def serial_correlation(found: Sequence[Correlation]) -> float | None:
-    """The designs' correlation if it is beyond chance: pooled by Stouffer's method, or in one."""
-    found = [each for each in found if each.z]
-    if not found:
-        return None
+def following(found: Sequence[Correlation]) -> list[int]:
+    """The series whose correlation is beyond chance: one by one, or pooled by Stouffer's method."""
+    tested = sum(each.z != 0 for each in found)
+    if not tested:
+        return []
     values, scores = np.array(found).T
-    pooled = scores.sum() / math.sqrt(len(scores))
-    if scipy.special.ndtr(-pooled) < _SERIAL_CHANCE and values.mean() > _LEAST_SERIAL:
-        return float(values.mean())
-    clearest = scores.argmax()
-    is_clear = len(scores) * scipy.special.ndtr(-scores[clearest]) < _SERIAL_CHANCE  # Bonferroni
-    return float(values[clearest]) if is_clear and values[clearest] > _LEAST_SERIAL else None
+    is_marked = values > _LEAST_SERIAL
+    pooled = scores.sum() / math.sqrt(tested)
+    if scipy.special.ndtr(-pooled) >= _SERIAL_CHANCE or values.sum() / tested <= _LEAST_SERIAL:
+        is_marked &= tested * scipy.special.ndtr(-scores) < _SERIAL_CHANCE  # Bonferroni
+    return [int(index) for index in np.flatnonzero(is_marked)]
 
 
 def chance_of_group_effect(samples: Sequence[Floats], groups: Sequence[Ints]) -> float:
@@ -137,6 +142,25 @@ def chance_of_interaction(samples: Sequence[Floats], groups: Sequence[Ints]) -> 
         return 0.0
     ratio = max(additive - error, 0) / freedom / (error / left)
     return float(scipy.special.fdtrc(freedom, left, ratio))
+
+
+def chance_of_reversal(samples: Sequence[Floats], groups: Sequence[Ints]) -> float:
+    """The p-value of Simpson's paradox, for two designs: the other one leads within the groups.
+
+    It is the one-sided t test of the design's coefficient in a regression on design and group.
+    """
+    every = np.concatenate(groups)
+    outputs = within_groups(np.concatenate(samples), every)
+    is_first = within_groups(np.repeat([1.0, 0.0], [len(own) for own in groups]), every)
+    freedom = len(every) - len(np.unique(every)) - 1
+    if freedom < 1 or not is_first.any():
+        return 1.0
+    difference = is_first @ outputs / (is_first @ is_first)
+    variance = ((outputs - difference * is_first) ** 2).sum() / freedom / (is_first @ is_first)
+    lead = np.sign(samples[0].mean() - samples[1].mean())
+    if not variance:
+        return float(lead * difference >= 0)
+    return float(scipy.special.stdtr(freedom, lead * difference / math.sqrt(variance)))
 
 
 def log_odds_of_multiples(counts: Sequence[Ints], least: int = 2) -> float:

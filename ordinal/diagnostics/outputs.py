@@ -1,12 +1,14 @@
 """The checks that need only the outputs. Every way in uses them, so all give one verdict."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from ordinal._options import option
 from ordinal._text import listed
-from ordinal._types import Floats, Name
+from ordinal._types import Floats, Ints, Name
 from ordinal.diagnostics import dependence, repeats
 from ordinal.loop.diagnostic import Diagnostic
 from ordinal.loop.rounds import Rounds
@@ -18,6 +20,7 @@ _MOST_OTHERS = 200  # designs, evenly spaced, that stand for the rest of a large
 _MOST_IN_SERIES = 2000  # outputs that are read for serial correlation
 _STRONG_CORRELATION = 0.5  # a weaker one may be a machine's load, in a model that times itself
 _SERIAL_SCORE = 4.0  # standard errors, which a random order reaches about once in 30,000
+_DOUBTFUL_SCORE = 2.5  # and this once in 160
 
 
 class Constants(NamedTuple):
@@ -144,45 +147,77 @@ def copies(rounds: Rounds, designs: Iterable[int]) -> Diagnostic | None:
     )
 
 
-def _is_strong(correlation: dependence.Correlation) -> bool:
-    return correlation.value > _STRONG_CORRELATION and correlation.z > _SERIAL_SCORE
-
-
 def follows_closely(values: Floats) -> bool:
     """Whether each output lies near the one before it, as those of a running average do."""
     if len(values) < _SERIAL_SCORE**2:  # no correlation would be enough
         return False
-    return _is_strong(dependence.lag_one(dependence.distinct_ranks(values[:_MOST_IN_SERIES])))
+    correlation = dependence.lag_one(dependence.distinct_ranks(values[:_MOST_IN_SERIES]))
+    return correlation.value > _STRONG_CORRELATION and correlation.z > _SERIAL_SCORE
 
 
-def _follows_in_any_order(values: Floats) -> bool:
-    """The same, but not by being told in order of size, or of the time that they took."""
-    if not follows_closely(values) or dependence.is_nearly_sorted(values):
+def serial_correlation(
+    rounds: Rounds,
+    designs: Sequence[int],
+    has_sort_key: bool = False,
+    levels: Mapping[int, Ints] | None = None,
+) -> Diagnostic | None:
+    """The verdict on outputs that follow their neighbours, whether told or read from a table.
+
+    A table may show two harmless causes: that its rows were sorted by some column, and the
+    ``levels`` of a setting in each design's rows.
+    """
+    designs = sorted(design for design in designs if len(rounds.ledger.samples(design)) > 1)
+    settings = [levels[design] if levels else None for design in designs]
+    by_field = zip(*(deciding_fields(rounds, design) for design in designs), strict=False)
+    for field, samples in enumerate(by_field):
+        found = [
+            _lag_one(values, has_sort_key, own)
+            for values, own in zip(samples, settings, strict=True)
+        ]
+        following = [rounds.settings.names[designs[each]] for each in dependence.following(found)]
+        may_be_shared = field == 0 and all(each.z > _DOUBTFUL_SCORE for each in found)
+        if following and not (may_be_shared and _share_a_drift(rounds, designs)):
+            return Diagnostic(
+                "serial_correlation",
+                f"Each output of {listed(following)} follows the one before it, so they are not "
+                "independent. They may be the steps or customers of a few runs, or the model may "
+                "keep state between replications. Give one output for each whole run, in the "
+                "order in which the runs began. In a table, name the column that tells the runs "
+                f"apart with {option('replication')}, and give {option('reduce', 'mean')}.",
+                withholds=True,
+            )
+    return None
+
+
+def _lag_one(
+    values: Floats, has_sort_key: bool = False, levels: Ints | None = None
+) -> dependence.Correlation:
+    """Runs may be listed by size or as they finished, so a steady rise or fall is no evidence."""
+    if levels is not None:
+        values = dependence.within_groups(dependence.distinct_ranks(values), levels)
+    values = repeats.excerpt(values)
+    if dependence.is_nearly_sorted(values):
+        return dependence.Correlation(0, 0)
+    ranks = dependence.distinct_ranks(values)
+    correlation = dependence.lag_one(dependence.without_slope(ranks))
+    if has_sort_key:  # which may leave jumps in whatever goes with it
+        return min(correlation, dependence.lag_one_about_trend(ranks), key=lambda each: each.z)
+    return correlation
+
+
+def _share_a_drift(rounds: Rounds, designs: Sequence[int]) -> bool:
+    """Designs run on the same days share the seasons, which their differences lack."""
+    objectives = [rounds.ledger.whole(design).values for design in designs]
+    is_aligned = rounds.settings.paired or len(set(map(len, objectives))) == 1
+    if len(designs) < 2 or not is_aligned:
         return False
-    ranks = dependence.distinct_ranks(values[:_MOST_IN_SERIES])
-    return _is_strong(dependence.lag_one_about_trend(ranks))
-
-
-def serial_correlation(rounds: Rounds, designs: Sequence[int]) -> Diagnostic | None:
-    """For outputs that were told. Paired designs may share a drift that their differences lack."""
-    following = []
-    for design in designs:
-        series = deciding_fields(rounds, design)
-        if rounds.settings.paired:
-            rival = rounds.ledger.samples(designs[1] if design == designs[0] else designs[0])
-            shared = min(len(rival), len(series[0]))
-            series[0] = series[0][:shared] - rival[:shared]
-        if any(map(_follows_in_any_order, series)):
-            following.append(rounds.settings.names[design])
-    if not following:
-        return None
-    return Diagnostic(
-        "serial_correlation",
-        f"Each output of {listed(following)} follows the one before it, so they are not "
-        "independent. They may be the steps or customers of one run, or the model may keep state "
-        "between replications. Tell one output for each whole run, made afresh.",
-        withholds=True,
-    )
+    found = []
+    for first, second in pairwise(objectives):
+        differences = repeats.excerpt(first[: len(second)] - second[: len(first)])
+        ranks = dependence.distinct_ranks(differences[~np.isnan(differences)])
+        found.append(dependence.lag_one(ranks))
+    # Evidence that falls just short of an alarm must not clear the designs.
+    return all(each.z < _DOUBTFUL_SCORE for each in found)
 
 
 def check_proof(rounds: Rounds) -> None:

@@ -19,6 +19,7 @@ from ordinal.tables import Replications, headings
 _EFFECT_CHANCE = 3e-4  # of a false alarm, for each column that was chosen but moves nothing
 _EFFECT_CHANCE_OF_RUNS = 0.02  # rows that share a run are suspect already
 _INTERACTION_CHANCE = 0.05
+_REVERSAL_CHANCE = 0.005
 _LOG_ODDS_OF_PLAN = math.log(500)  # which two designs reach, with 80 rows at each of two values
 _LOG_ODDS_IN_BLOCKS = math.log(20)  # the same, where the order of the rows is evidence too
 _ROUND_COUNT = 10  # the two counts of a flag too often share a smaller divisor
@@ -51,14 +52,25 @@ def find(
     ``is_sorted`` says that the rows were sorted by an output, so that their order shows no plan.
     """
     found = []
+    are_runs = are_whole_runs(runs, designs)
     for heading, covariate in runs.covariates.items():
         factor = _factor(heading, [covariate.values[runs.of(design)] for design in designs])
         if factor is None:
             continue
-        finding = _judged(runs, factor, samples, is_sorted)
+        finding = _judged(runs, factor, samples, is_sorted, are_runs)
         if finding is not None:
             found.append((factor, finding))
     return max(found, key=lambda each: each[1].withholds, default=None)
+
+
+def are_whole_runs(runs: Replications, designs: Sequence[int]) -> bool:
+    """Whether each row has a run's number or a seed of its own."""
+    for heading, covariate in runs.covariates.items():
+        if heading in headings.RUN or heading in headings.SEED:
+            columns = (covariate.values[runs.of(design)] for design in designs)
+            if all(len(np.unique(column)) == len(column) for column in columns):
+                return True
+    return headings.identifies_a_run(runs.replication)
 
 
 def _factor(heading: str, columns: Sequence[Floats]) -> Factor | None:
@@ -74,25 +86,50 @@ def _factor(heading: str, columns: Sequence[Floats]) -> Factor | None:
 
 
 def _judged(
-    runs: Replications, factor: Factor, samples: Sequence[Floats], is_sorted: bool
+    runs: Replications, factor: Factor, samples: Sequence[Floats], is_sorted: bool, are_runs: bool
 ) -> Diagnostic | None:
-    is_run = headings.identifies_a_run(factor.heading)
-    is_cluster = is_run or factor.heading in headings.PERIOD
-    is_planned = _log_odds_of_plan(factor) > _LOG_ODDS_OF_PLAN
-    is_planned |= not is_sorted and _comes_in_blocks(factor)
-    is_numeric = runs.covariates[factor.heading].labels is None
-    if not (is_cluster or is_planned or (is_numeric and _has_chosen_values(factor))):
-        return None
+    heading = factor.heading
+    is_text = runs.covariates[heading].labels is not None
+    is_run = heading in headings.RUN or heading in headings.SEED
+    is_run |= not are_runs and heading in headings.REPLICATION
     threshold = _EFFECT_CHANCE_OF_RUNS if is_run else _EFFECT_CHANCE
     if dependence.chance_of_group_effect(samples, factor.groups) >= threshold:
         return None
-    if is_cluster:
+    if is_run:
         return _clustered(runs, factor)
-    # Designs that met each value equally often, and differ alike at each, are ranked rightly.
-    is_harmless = _is_balanced(factor) and (
-        dependence.chance_of_interaction(samples, factor.groups) >= _INTERACTION_CHANCE
+    if any(sign.column == heading and sign.sentinel is None for sign in runs.signs):
+        return None  # it marks failed runs, which have a check of their own
+    may_be_run = not are_runs and (heading in headings.BATCH or (is_text and _is_nested(factor)))
+    in_blocks = not is_sorted and _comes_in_blocks(factor)
+    is_planned = _log_odds_of_plan(factor) > _LOG_ODDS_OF_PLAN
+    is_planned |= in_blocks and not _may_be_sorted_counts(factor)
+    if may_be_run or is_planned:
+        # Designs that met each value equally often, and differ alike at each, are ranked rightly.
+        is_harmless = _is_balanced(factor) and (
+            dependence.chance_of_interaction(samples, factor.groups) >= _INTERACTION_CHANCE
+        )
+        if may_be_run and not is_harmless:
+            return _clustered(runs, factor)
+        return _pooled(runs, factor, withholds=not is_harmless)
+    # What is left may as well be an output, so it withholds only if it turns the answer round.
+    looks_chosen = in_blocks if is_text else _has_chosen_values(factor)
+    if (looks_chosen or in_blocks or is_text) and _reverses(factor, samples):
+        return _pooled(runs, factor, withholds=looks_chosen or in_blocks)
+    return _pooled(runs, factor, withholds=False) if looks_chosen else None
+
+
+def _reverses(factor: Factor, samples: Sequence[Floats]) -> bool:
+    """Whether the leading design changes places with another, once like is compared with like."""
+    return any(
+        dependence.chance_of_reversal([samples[0], values], [factor.groups[0], own])
+        < _REVERSAL_CHANCE / len(samples)
+        for values, own in zip(samples[1:], factor.groups[1:], strict=True)
     )
-    return _pooled(runs, factor, withholds=is_planned and not is_harmless)
+
+
+def _is_nested(factor: Factor) -> bool:
+    """Whether no two designs share a value, as with the names of runs or of their files."""
+    return sum(map(len, factor.counts)) == len(factor.levels)
 
 
 def _log_odds_of_plan(factor: Factor) -> float:
@@ -104,18 +141,17 @@ def _is_well_filled(factor: Factor) -> bool:
     return all(counts.min() >= _LEAST_FILL * counts.max() for counts in factor.counts)
 
 
-def _is_count(factor: Factor) -> bool:
-    """Whether the values may be counts of events, which start at 0 and follow each other."""
-    return bool(factor.levels[0] == 0 and (np.diff(factor.levels) == 1).all())
+def _may_be_sorted_counts(factor: Factor) -> bool:
+    """Counts of events start at 0 and follow each other, as do the codes of flags and words."""
+    is_count = factor.levels[0] == 0 and (np.diff(factor.levels) == 1).all()
+    return bool(is_count and _log_odds_of_plan(factor) < _LOG_ODDS_IN_BLOCKS)
 
 
 def _comes_in_blocks(factor: Factor) -> bool:
-    """A runs test, and a check that the table was not just sorted by a count."""
+    """A runs test."""
     changes = sum(np.count_nonzero(np.diff(own)) for own in factor.groups)
     expected = sum(counts.sum() - counts @ counts / counts.sum() for counts in factor.counts)
-    in_blocks = changes < _FEW_CHANGES * expected
-    is_drawn = _is_count(factor) and _log_odds_of_plan(factor) < _LOG_ODDS_IN_BLOCKS
-    return bool(in_blocks and _is_well_filled(factor) and not is_drawn)
+    return bool(changes < _FEW_CHANGES * expected and _is_well_filled(factor))
 
 
 def _has_chosen_values(factor: Factor) -> bool:

@@ -25,7 +25,7 @@ _MOST_CORRELATION = 0.99  # keeps Fisher's transformation finite
 _RANK_VARIANCE = 1.06  # of that transformation, for Spearman's correlation, over n − 3
 
 
-def aligned(runs: Replications, one: int, other: int) -> tuple[Floats, Floats]:
+def _aligned(runs: Replications, one: int, other: int) -> tuple[Floats, Floats]:
     """Two designs' objectives on the replications that both have."""
     first, second = runs.values[one], runs.values[other]
     if runs.numbers is None:
@@ -88,7 +88,7 @@ def check_pairing(runs: Replications, result: Result, gaps: int) -> Iterator[Dia
 
 def _looks_paired(runs: Replications, result: Result) -> Iterator[Diagnostic]:
     neighbours = pairwise(result.ranking[:_MOST_EXAMINED].tolist())
-    pairs = [aligned(runs, *designs) for designs in neighbours]
+    pairs = [_aligned(runs, *designs) for designs in neighbours]
     correlation = _rank_correlation(
         [pair for pair in pairs if not any(map(dependence.is_sorted, pair))]
     )

@@ -9,13 +9,17 @@ import numpy as np
 from ordinal._types import Flags, Floats
 from ordinal.tables import headings
 from ordinal.tables.cells import key
+from ordinal.tables.parts import says_failed
 from ordinal.tables.rows import Covariate, Rows
 
 _SENTINELS = (-1, -9, -99, -999, -9999, -99999)
 _LARGE_SENTINELS = (9999, 99999, 999999, 1e9, 2**31 - 1)
 _FAR_ABOVE = 10  # times the largest other output
 _LEAST_DISTINCT = 5  # with fewer, as in wins and losses, -1 is an outcome like the others
-_FAILURE_WORD = re.compile(r"fail|error|crash|abort|kill|time[d _-]*out|cancel|oom|exception")
+_FAILURE_WORD = re.compile(
+    r"fail|error|exception|crash|abort|kill|cancel|interrupt|preempt|pruned|diverg|invalid|"
+    r"time[d _-]*out|\boom|memory|running|incomplete"
+)
 
 
 class Sign(NamedTuple):
@@ -38,14 +42,23 @@ def find(rows: Rows) -> Iterator[Sign]:
 
 
 def _flagged(name: str, covariate: Covariate) -> Flags | None:
-    values = np.nan_to_num(covariate.values, nan=-1 if covariate.labels else 0)
-    if covariate.labels is None:
-        is_flag = name in headings.FAILURE_FLAG and np.isin(values, (0, 1)).all()
-        is_code = name in headings.EXIT_CODE and not (values % 1).any()
-        return values != 0 if is_flag or is_code else None
-    labels = [key(label) for label in covariate.labels]
-    bad = [bool(_FAILURE_WORD.search(label)) or label == "yes" for label in labels]
-    return np.isin(values, np.flatnonzero(bad))
+    values = covariate.values
+    if covariate.labels is not None:
+        bad = [_is_failure(name, label) for label in covariate.labels]
+        return np.isin(values, np.flatnonzero(bad))
+    codes = np.nan_to_num(values)
+    if name in headings.SUCCESS_FLAG or name in headings.FAILURE_FLAG:
+        mark = 0 if name in headings.SUCCESS_FLAG else 1
+        return values == mark if np.isin(codes, (0, 1)).all() else None
+    is_code = name in headings.EXIT_CODE or (key(name) == "status" and np.median(codes) == 0)
+    return codes != 0 if is_code and not (codes % 1).any() else None
+
+
+def _is_failure(heading: str, word: object) -> bool:
+    """A status may be that of a customer or a machine, so it needs a word that means failure."""
+    if heading in headings.STATUS and not _FAILURE_WORD.search(key(word)):
+        return False
+    return says_failed(heading, word)
 
 
 def _sentinel(values: Floats) -> float | None:

@@ -77,9 +77,13 @@ def _differing(rows: Rows, own: Ints) -> dict[str, int]:
     }
 
 
-def _as_setting(rows: Rows, name: str, own: Ints, design: Sequence[Hashable]) -> str:
+def _a_value(rows: Rows, name: str, own: Ints) -> object:
     covariate = rows.covariates[name]
-    value = covariate.shown(np.fmin.reduce(covariate.values[own]))
+    return covariate.shown(np.fmin.reduce(covariate.values[own]))
+
+
+def _as_setting(rows: Rows, name: str, own: Ints, design: Sequence[Hashable]) -> str:
+    value = _a_value(rows, name, own)
     cure = f"To keep the rows of one value, give {option('where', {name: value})}."
     if design:
         cure += f" To compare the values, give {option('design', [*design, name])}."
@@ -103,6 +107,13 @@ def _repeated(
     if runs:
         replication = option("replication", runs[0])
         sentences.append(f"If {runs[0]!r} tells the runs apart, give {replication} too.")
+    kinds = [name for name in differing if rows.covariates[name].labels and name not in runs]
+    if kinds and not causes:
+        # Simio, for one, exports a row for each statistic of each object.
+        where = {name: _a_value(rows, name, own) for name in kinds}
+        sentences.append(
+            f"If they are of different kinds, keep one, as with {option('where', where)}."
+        )
     if not causes:
         if design:
             sentences.append(

@@ -27,9 +27,17 @@ REPLICATION = Heading(
 )
 # These number the runs of a whole experiment, as NetLogo's [run number] and Mesa's RunId do.
 RUN = Heading(r"\[run number\]", rf"(run|sim|simulation){_ID}\.?", r"siminputrow")
-SEED = Heading(rf"((random|rand|rng|rnd|run|sim){_GAP})?seed({_GAP}set)?", rf"random{_GAP}state")
+SEED = Heading(
+    rf"((random|rand|rng|rnd|run|sim){_GAP})?seed({_GAP}set)?",
+    rf"random{_GAP}state",
+    r".+\.seed",  # nested in JSON
+)
 # These often stand for a run, but may be a setting too.
-PERIOD = Heading(rf"(day|date|week|month|year|shift|batch|episode|session|repeat)({_ID})?")
+BATCH = Heading(
+    rf"(day|date|week|month|year|shift|batch|episode|session|repeat)({_ID})?",
+    rf"(experiment|job|instance|world|file)({_ID})?",
+    r"uuid|.+[ _.-](uuid|id|seed)",
+)
 
 # These count the rows within one run.
 STEP = Heading(
@@ -39,7 +47,7 @@ STEP = Heading(
 )
 CLOCK = Heading("time|clock|t")  # or an output, such as the time that a run took
 AGENT = Heading(rf"agent({_ID})?", "who")
-FOLD = Heading(rf"((cv|k|outer|inner|test){_GAP})?(fold|split)({_ID})?")
+FOLD = Heading(rf"((cv|k|outer|inner|test){_GAP})?(fold|split|resample)({_ID})?")
 
 ROW_COUNTER = Heading(r"#|n|no\.?|nr\.?|id|index|day|week|seed|sample|obs|run[ _]?(id|no|number)")
 REMARKS = Heading(r"(remark|comment|note)s?|date|time ?stamp")
@@ -48,9 +56,13 @@ ROW_SUMMARY = Heading("mean|average|total")  # of a wide table, beside the desig
 # These say whether a run failed: by a code that is not 0, by a flag, or in a word.
 EXIT_CODE = Heading(rf"(exit|return|ret|error|err){_GAP}(code|status)", "exit|rc|errno")
 FAILURE_FLAG = Heading(
-    rf"((is|has|run){_GAP})?(failed|crashed|aborted|killed|errored|error|timed?{_GAP}out)"
+    rf"((is|has|run){_GAP})?(failed|failure|crashed|aborted|killed|diverged|timed?{_GAP}out)",
+    rf"((is|has|run){_GAP})?(errored|error|exception|traceback)({_GAP}(message|msg))?",
 )
-STATUS = Heading(rf"((run|exit|job){_GAP})?(status|state)")
+SUCCESS_FLAG = Heading(
+    rf"((is|has|run){_GAP})?(success|successful|succeeded|ok|converged|completed|finished|valid)"
+)
+STATUS = Heading(rf"((run|exit|job){_GAP})?(status|state)", rf"termination({_GAP}reason)?")
 
 SUMMARY_LABEL = re.compile(
     r"\b(mean|average|avg|median|totals?|sum|count|min(imum)?|max(imum)?|sd|std|stdev|stddev|"
@@ -63,7 +75,7 @@ def identifies_a_run(name: Hashable) -> bool:
 
 
 def reports_failure(name: Hashable) -> bool:
-    return name in EXIT_CODE or name in FAILURE_FLAG or name in STATUS
+    return any(name in kind for kind in (EXIT_CODE, FAILURE_FLAG, SUCCESS_FLAG, STATUS))
 
 
 def counts_within_a_run(name: Hashable) -> bool:

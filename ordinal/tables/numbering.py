@@ -17,7 +17,7 @@ from ordinal.tables.rows import Rows, joined
 from ordinal.tables.table import Column, Table, TableError, quoted
 
 _LARGEST_NUMBER = 2**62  # larger seeds are taken for names, so that differences cannot overflow
-_LONGEST_GAP = 10  # a longer jump starts a new batch, as from 30 to 101
+_LONGEST_GAP = 10  # a longer jump may start a new batch, as from 30 to 101
 
 
 class Numbering(NamedTuple):
@@ -196,7 +196,11 @@ def missing(rows: Rows, numbering: Numbering | None, groups: Groups) -> Ints:
     numbers = groups.first(numbering.numbers)
     is_counter = numbering.heading in headings.REPLICATION or numbering.heading in headings.RUN
     if is_counter and np.diff(np.sort(numbers)).all():
-        # One count runs through all the designs, so a gap belongs to the design around it.
+        # One count runs through all the designs. Its span may show that each had as many runs.
+        counts = np.bincount(designs)
+        if np.ptp(numbers) + 1 == counts.max() * len(counts):
+            return np.asarray(counts.max() - counts)
+        # Otherwise a gap belongs to the design around it.
         order = np.argsort(numbers)
         designs, numbers = designs[order], numbers[order]
     steps = np.diff(numbers)
@@ -207,5 +211,9 @@ def missing(rows: Rows, numbering: Numbering | None, groups: Groups) -> Ints:
     # Seeds and dates need not follow each other, unless one design shows that they do.
     if not is_counter and len(np.unique(designs[places])) == len(rows.names):
         return none
-    short = gaps < _LONGEST_GAP
-    return np.bincount(designs[places[short]], gaps[short], len(rows.names)).astype(np.int64)
+    # A long gap is a loss too, if other designs have the numbers at both its ends.
+    lost = np.isin(numbers[places] + stride, numbers) & np.isin(
+        numbers[places + 1] - stride, numbers
+    )
+    lost |= gaps < _LONGEST_GAP
+    return np.bincount(designs[places[lost]], gaps[lost], len(rows.names)).astype(np.int64)

@@ -8,14 +8,17 @@ import numpy as np
 
 from ordinal import _checks
 from ordinal._types import Flags, Floats, Ints, Name
+from ordinal.tables import headings
 from ordinal.tables.cells import Uncalculated, blank, key, tidy, typed
 from ordinal.tables.table import RECALCULATE, Column, Table, TableError
 
 Source: TypeAlias = Column | Callable[[Mapping[Any, Any]], Any]
 
 LARGEST = 1e100  # leaves room to square and sum
+_WORDS_FOR_YES = {"yes", "y", "t"}
+_WORDS_FOR_NO = {"no", "n", "f"}
 _WORDS_FOR_SUCCESS = {
-    *("no", "n", "f", "ok", "success", "successful", "succeeded", "pass", "passed"),
+    *("ok", "success", "successful", "succeeded", "pass", "passed", "converged", "no error"),
     *("done", "complete", "completed", "finished", "normal"),
 }
 
@@ -142,16 +145,28 @@ def _listed_output(table: Table, column: Column, failed: Flags) -> Output:
 
 
 def failures(table: Table, source: Source | None) -> Flags:
-    """The rows that hold a number other than 0, or any text but a word such as "ok"."""
+    """The rows that hold a number other than 0, or any text but a word such as "ok".
+
+    Under a heading such as "converged", they are the rows that hold 0 or false.
+    """
     none = np.zeros(len(table.rows), bool)
     if source is None:
         return none
     if not isinstance(source, Column):
         return np.asarray(np.nan_to_num(_apply(source, table, none)) != 0)
     cells = np.nan_to_num(source.numbers) != 0
-    cells[source.words] = [key(c) not in _WORDS_FOR_SUCCESS for c in source.cells[source.words]]
+    if source.name in headings.SUCCESS_FLAG:
+        cells = source.numbers == 0
+    cells[source.words] = [says_failed(source.name, cell) for cell in source.cells[source.words]]
     rows: Flags = source.by_row(cells)
     return rows
+
+
+def says_failed(heading: Any, word: Any) -> bool:
+    """Whether this text, in a column that tells how runs ended, is that of a failed run."""
+    if heading in headings.SUCCESS_FLAG:
+        return key(word) not in _WORDS_FOR_YES | _WORDS_FOR_SUCCESS
+    return key(word) not in _WORDS_FOR_NO | _WORDS_FOR_SUCCESS
 
 
 def spelled(table: Table, cells: list[Any]) -> list[Name]:

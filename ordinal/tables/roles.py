@@ -13,6 +13,7 @@ from ordinal.tables.request import Request
 from ordinal.tables.table import Column, Table, TableError, quoted
 
 _MORE_LEVELS = 3  # outputs take this many times a setting's distinct values, at least
+_LEAST_FILL = 0.25  # a setting's rarest value's count, over its commonest's
 
 
 def guessed(name: Hashable, role: str) -> Diagnostic:
@@ -155,26 +156,40 @@ def _is_setting(values: Floats, outputs: Floats) -> bool:
     ``outputs`` is the table's column with the most distinct values.
     """
     levels, counts = np.unique(values, return_counts=True)
-    if not len(levels) or np.median(counts) < 2:
+    if len(levels) < 2 or np.median(counts) < 2:
         return False
-    if len(levels) > 1 and counts.min() == counts.max():
+    if counts.min() == counts.max():
         return True
     in_blocks = np.count_nonzero(np.diff(values)) < len(levels) <= len(values) / _MORE_LEVELS
     is_sorted = (np.diff(outputs) >= 0).all() or (np.diff(outputs) <= 0).all()
-    if len(levels) > 1 and in_blocks and not is_sorted:
+    if in_blocks and not is_sorted:
         return True
     if len(np.unique(outputs)) < _MORE_LEVELS * len(levels):
         return False
-    # Beside larger counts, a design's own counts may be mostly 0.
-    both_are_counts = levels[0] == 0 and not (outputs % 1).any()
-    return not both_are_counts
+    # The designs' outputs are all counts, or none are.
+    is_other_kind = not (levels % 1).any() and (outputs % 1).any()
+    return bool(is_other_kind or _has_no_tail(values))
+
+
+def _has_no_tail(values: Floats) -> bool:
+    """Whether all its values are common, unlike drawn ones."""
+    counts = np.unique(values, return_counts=True)[1]
+    return bool(counts.min() >= _LEAST_FILL * counts.max())
 
 
 def _where_are_the_designs(
     table: Table, odd: Column, settings: Sequence[Column], numeric: Sequence[Column]
 ) -> TableError:
-    swept = [column.name for column in settings if len(np.unique(_filled(column))) > 1]
-    outputs = [c.name for c in numeric if c not in settings and not _is_counter(c)]
+    varying = [
+        column
+        for column in numeric
+        if len(np.unique(_filled(column))) > 1
+        and not _is_counter(column)
+        and column.name not in headings.STEP
+        and column.name not in headings.AGENT
+    ]
+    swept = [c.name for c in varying if c in settings and _has_no_tail(_filled(c))]
+    outputs = [column.name for column in varying if column not in settings]
     cure = f"Give {option('design')} one or more of {quoted(table.headings)}"
     if swept and outputs:
         likely = option("design", swept[0] if len(swept) == 1 else swept)

@@ -43,6 +43,16 @@ def test_group_effects_agree_with_scipy_and_with_least_squares():
     assert dependence.chance_of_interaction(samples, [groups] * 2) == pytest.approx(expected)
 
 
+def test_a_reversal_agrees_with_least_squares():
+    rng = np.random.default_rng(4)
+    groups = [np.repeat([0, 1], counts) for counts in ([30, 10], [10, 30])]
+    samples = [rng.normal(5 * groups[0] + 0.5), rng.normal(5 * groups[1])]
+    x = np.column_stack([np.repeat([1, 0], 40), np.eye(2)[np.concatenate(groups)]])
+    fit, (squares,), *_ = np.linalg.lstsq(x, np.concatenate(samples))
+    t = fit[0] / math.sqrt(squares / 77 * np.linalg.inv(x.T @ x)[0, 0])
+    assert dependence.chance_of_reversal(samples, groups) == pytest.approx(stats.t.sf(t, 77))
+
+
 def test_the_odds_of_sorting_count_the_distinct_orders():
     values = (1, 1, 2, 3, 3, 3)
     orders = set(itertools.permutations(values))

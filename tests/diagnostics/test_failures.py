@@ -56,6 +56,33 @@ def test_survivors_are_not_certified(code, saved, share):
     assert ordinal.analyze(frame, metric="time", delta=0.5, failed=False).certified
 
 
+@pytest.mark.parametrize(
+    ("heading", "good", "bad"),
+    [
+        ("converged", True, False),
+        ("completed", "yes", "no"),
+        ("status", "COMPLETED", "OUT_OF_MEMORY"),
+        ("status", 0, 3),
+        ("error_message", None, "division by zero"),
+    ],
+)
+def test_a_column_of_endings_is_noticed_and_is_its_own_cure(heading, good, bad):
+    frame, failed = times(0.4)
+    frame["time"] = frame.time.mask(failed, frame.time / 100)
+    frame[heading] = np.where(failed, bad, good)
+    options = {"design": "design", "metric": "time", "delta": 0.5}
+    assert codes(ordinal.analyze(frame, **options)) == ["failure_codes"]
+    assert ordinal.analyze(frame, failed=heading, **options).counts.tolist() == [400, 240]
+
+
+def test_a_success_that_is_an_outcome_withholds_nothing():
+    frame, slow = times(0.4)
+    frame = frame.assign(success=~slow, time=frame.time + 5 * slow, state="Bloomington")
+    frame.loc[::2, "state"] = "Ohio"
+    result = ordinal.analyze(frame, design="design", metric="time", delta=0.5)
+    assert result.certified and not any("'state'" in note for note in result.notes)
+
+
 def test_the_direction_of_the_goal_is_respected():
     frame, failed = times(0.08)
     frame["time"] = -frame.time.mask(failed)

@@ -12,6 +12,7 @@ from ordinal.diagnostics.repeats import has_copies
 
 _RNG = np.random.default_rng(0)
 _A, _B = _RNG.normal(0, 1, 400), _RNG.normal(9, 1, 400)
+_SEASONS = np.sin(np.arange(400) / 20)
 ROWS = {
     "sound": (_A, _B, None),
     "a round constant": (np.full(400, -2.5), _B, None),
@@ -19,6 +20,11 @@ ROWS = {
     "all twice": (np.tile(_A[:200], 2), _B, "repeats"),
     "four runs on many rows": (_A[:4].repeat(100), _B, "repeats"),
     "steps of one run": (lfilter([0.3], [1, -0.9], _A), _B, "serial_correlation"),
+    "a weak autoregression": (lfilter([1], [1, -0.3], _A), _B, "serial_correlation"),
+    "runs with their own levels": (_A + 2 * _A[:8].repeat(50), _B, "serial_correlation"),
+    "as they finished, the small first": (_A[np.argsort(_A + 0.3 * _B)], _B, None),
+    "as they finished, roughly": (_A[np.argsort(_A + _B)], _B, None),
+    "shared seasons": (_A + _SEASONS, _B + _SEASONS, None),
     "sorted": (np.sort(_A), np.sort(_B), None),
     "one fixed seed": (np.full(400, _A[0]), _B, "never_varies"),
     "all seeds fixed": (np.full(400, 3.0), np.full(400, 7.0), "never_varies"),
@@ -41,13 +47,6 @@ def test_an_experiment_and_a_table_agree(name):
     for result in results:
         assert withholding(result) == ([code] if code else [])
         assert result.certified == (code is None)
-
-
-def test_outputs_may_be_told_as_they_finish_with_the_small_ones_first():
-    experiment = ordinal.Experiment(["a", "b"], stop=ordinal.IndifferenceZone(0.5))
-    experiment.tell("a", _A[np.argsort(_A + 0.3 * _B)])
-    experiment.tell("b", _B)
-    assert experiment.result().certified
 
 
 def test_a_constant_that_comes_to_vary_is_cleared():

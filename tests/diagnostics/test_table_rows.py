@@ -53,6 +53,7 @@ def clusters(heading):
         ("steps", lambda rng: {"time": range(SIZE), "y": rng.random(SIZE).cumsum() / 20}),
         ("clustered", clusters("Day")),
         ("clustered", clusters("random_seed")),
+        ("clustered", clusters("job_id")),
         ("copies", lambda rng: {"y": rng.choice(rng.normal(size=6), SIZE)}),
         ("copies", lambda rng: {"y": np.sort(noise(rng).round(1).repeat(2))}),
         ("folds", lambda rng: {"cv_fold": np.arange(SIZE) % 10, "y": noise(rng)}),
@@ -119,7 +120,42 @@ def test_paired_designs_may_share_a_drift():
     seasons = 5 * np.sin(np.arange(SIZE) / 20)
     frame = table(lambda rng: {"y": seasons + noise(rng)})
     assert judged(frame, paired=True).certified
-    assert withholding(judged(frame)) == ["serial_correlation"]
+    assert judged(frame).certified
+    assert withholding(judged(frame.iloc[:-50])) == ["serial_correlation"]  # in other seasons
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        lambda rng: {"step": np.arange(SIZE) % 12, "seed": rng.permutation(SIZE), "y": noise(rng)},
+        lambda rng: {"fold": rng.poisson(4, SIZE), "split": [70, 80] * 120, "y": noise(rng)},
+        lambda rng: {"Rep": range(SIZE), "year": (n := rng.poisson(6, SIZE)), "y": rng.normal(n)},
+        lambda rng: {"Day": (day := np.arange(SIZE) % 6), "y": rng.normal(day)},
+    ],
+)
+def test_a_heading_alone_withholds_nothing_from_whole_runs(columns):
+    assert judged(table(columns)).certified
+
+
+def test_words_that_no_two_designs_share_name_runs():
+    frame = table(clusters("tag"))
+    frame["tag"] = frame.policy + frame.tag.astype(str)
+    assert withholding(judged(frame)) == ["clustered"]
+    assert judged(frame, replication="tag", reduce="mean").counts.tolist() == [6, 6]
+
+
+@pytest.mark.parametrize(
+    ("levels", "shuffled"), [(("low", "high"), False), ((0, 1), False), ((10, 90), True)]
+)
+def test_a_setting_that_turns_the_answer_round_withholds(levels, shuffled):
+    """Design "b" is 2 worse at either load, but mostly had the light one."""
+    heavy = np.repeat([False, True, False, True], [37, 83, 89, 31])
+    policy = np.repeat(["a", "b"], 120)
+    y = np.random.default_rng(3).normal(20 * heavy + 2 * (policy == "b"))
+    frame = pd.DataFrame({"policy": policy, "load": np.where(heavy, *levels[::-1]), "y": y})
+    frame = frame.sample(frac=1, random_state=1) if shuffled else frame
+    assert withholding(judged(frame)) == ["pooled_setting"]
+    assert judged(frame, where={"load": levels[0]}).best == "a"
 
 
 def test_sorted_rows_are_paired_on_their_seeds_or_not_at_all():

@@ -129,6 +129,28 @@ def test_gaps_in_the_numbers(heading, first, second, lost):
     assert not read(table, failed=False, **options).lost.any()
 
 
+@pytest.mark.parametrize(
+    ("heading", "first", "second"),
+    [
+        ("Rep", [*range(10), *range(25, 40)], range(40)),
+        ("[run number]", range(25), range(40, 80)),
+        ("RunId", [*range(0, 20, 2), *range(50, 80, 2)], range(1, 80, 2)),
+    ],
+)
+def test_a_long_stretch_of_lost_runs(heading, first, second):
+    table = {"design": ["a"] * 25 + ["b"] * 40, heading: [*first, *second], "y": np.arange(65.0)}
+    assert read(table, design="design").lost.tolist() == [15, 0]
+
+
+def test_a_row_for_each_statistic_is_refused_with_the_filter_that_reads_it():
+    kinds = [(name, item) for name in ("Desk", "Door") for item in ("Wait", "Use")]
+    rows = [(design, run, *kind) for design in "ab" for run in (1, 2) for kind in kinds]
+    table = pd.DataFrame(rows, columns=["Scenario", "Rep", "Object", "Item"]).assign(y=range(16))
+    where = {"Object": "Desk", "Item": "Wait"}
+    refused(f"where={where}", table)
+    assert outputs(read(table, where=where)) == {"a": [0, 4], "b": [8, 12]}
+
+
 def test_empty_cells_are_not_called_too_few_runs(save):
     refused("'a' has only one...empty at rows 3, 4", save("Design,y\na,1\na,NA\na,\nb,1\nb,2\n"))
 
@@ -166,8 +188,17 @@ def test_a_setting_is_not_taken_for_a_design(shuffled, digits):
     servers = rng.permutation(servers) if shuffled else servers
     table = pd.DataFrame({"servers": servers, "wait": rng.normal(60 / servers, 2).round(digits)})
     refused("design='servers' with metric='wait'", table)
-    counts = pd.DataFrame({"old": rng.poisson(9, 150), "new": rng.poisson(0.5, 150)})
-    assert read(counts).names == ("old", "new")
+    flags = table.assign(servers=servers > 2, Step=np.arange(156) % 3, AgentID=1)
+    refused("design='servers' with metric='wait'", flags)
+
+
+def test_a_design_may_be_constant_or_take_few_values():
+    rng = np.random.default_rng(1)
+    old = rng.poisson(9, 150)
+    for new in (12, rng.poisson(0.5, 150), rng.poisson(0.5, 150) + 1, rng.random(150) < 0.1):
+        assert read(pd.DataFrame({"old": old, "new": new})).names == ("old", "new")
+    rounded = pd.DataFrame(rng.normal(5, [2, 0.1], (150, 2)).round(1), columns=["old", "new"])
+    assert read(rounded).names == ("old", "new")
 
 
 @pytest.fixture
