@@ -1,5 +1,6 @@
 """Ratios, shares and quantiles: broken promises, coverage and replications."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -53,9 +54,11 @@ def _covered(problem: Problem, size: int, rng: np.random.Generator) -> list[bool
     """Whether each design's interval holds its true value, after `size` replications of each."""
     case = problem.hard()
     budget = size * len(case.samplers)
-    result = ordinal.select_best(
-        case.samplers, **case.question, initial=size, budget=budget, rng=rng, progress=False
-    )
+    # An interval counts whether or not its run warns, as it may of a heavy tail.
+    with warnings.catch_warnings(action="ignore", category=ordinal.ReliabilityWarning):
+        result = ordinal.select_best(
+            case.samplers, **case.question, initial=size, budget=budget, rng=rng, progress=False
+        )
     estimated = result.limits[0] if isinstance(problem, LimitProblem) else result
     low, high = estimated.intervals.T
     return ((low <= case.means[-1]) & (case.means[-1] <= high)).tolist()
