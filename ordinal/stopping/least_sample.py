@@ -44,7 +44,7 @@ def least_sample(comparisons: Comparisons, level: float) -> Floats:
 
     # Once a close call has taken a long sample, it costs little to insure every choice in full.
     choices = comparisons.designs[AHEAD, comparisons.sampled[AHEAD]]
-    affordable = _SHARE_OF_LONGEST * comparisons.counts.max()
+    affordable = max(_SHARE_OF_LONGEST * comparisons.counts.max(), least[choices].max(initial=0))
     least[choices] = np.maximum(least[choices], np.ceil(min(level * _USUAL_RARITY, affordable)))
     return least
 

@@ -51,9 +51,13 @@ def test_a_choice_must_have_shown_a_breakdown_in_a_limited_field():
     assert would_show(1 / 15, held[3])
 
 
-def test_a_distant_choice_is_insured_in_full_once_a_close_call_has_taken_many():
-    samples = [even_normal(10) - 50, even_normal(200), even_normal(200) + 0.5]
+def test_a_distant_choice_needs_what_a_close_one_does():
+    samples = [even_normal(10) - 50, even_normal(60), even_normal(60) + 0.5]
     assert would_show(1 / 15, required(samples, 0.5, top=2)[0])
+
+
+def test_a_distant_choice_is_sampled_in_full_once_another_design_has_taken_many():
+    assert would_show(1 / 15, required([even_normal(10) - 50, even_normal(200)], 0.5)[0])
 
 
 def test_a_close_paired_rival_must_have_shared_a_bad_day():
