@@ -51,7 +51,7 @@ class Plan:
         return runs
 
     def headline(self, task: str, peer: str, measure: str, ratios: Mapping[str, float]) -> None:
-        """Offer a result on held-out problems to the first table. Below 1, ordinal does better."""
+        """Offer a result to the manual's first table. Below 1, ordinal does better."""
         plain = {problem: round(float(value), 4) for problem, value in ratios.items()}
         self.headlines.append(Headline(task, peer, measure, plain))
 

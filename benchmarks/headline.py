@@ -16,7 +16,7 @@ PICTURE = ROOT / "docs" / "images" / "headline.png"
 # The pages that show the table, each with its way to the sections' pages.
 SHOWN_IN = {ROOT / "README.md": "docs/benchmarks", ROOT / "docs" / "benchmarks.md": "benchmarks"}
 # The sections whose headlines are shown, in the table's order.
-HEADLINE_SECTIONS = ("new-stopping", "paired", "goals", "new-budget")
+HEADLINE_SECTIONS = ("new-stopping", "paired", "goals", "new-budget", "easy")
 
 _TABLE = re.compile(r"<!-- headline -->\n.*?<!-- end of headline -->", re.DOTALL)
 
@@ -27,7 +27,7 @@ def read(section: str) -> list[Headline]:
 
 
 def table(folder: str) -> str:
-    lines = ["| task | peer | ordinal ÷ peer | problems |", "| --- | --- | --- | ---: |"]
+    lines = ["| task | peer | ordinal ÷ peer | cases |", "| --- | --- | --- | ---: |"]
     for section in HEADLINE_SECTIONS:
         for headline in read(section):
             task = f"[{headline.task}]({folder}/{section}.md)"
@@ -63,7 +63,7 @@ def draw() -> None:
     axes.axvline(1, color="grey", linewidth=1)
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(
-        [dots, diamond], ["one problem", "geometric mean"], loc="outside upper right", ncols=2
+        [dots, diamond], ["one case", "geometric mean"], loc="outside upper right", ncols=2
     )
     figure.savefig(PICTURE, dpi=100, metadata={"Software": None})
 

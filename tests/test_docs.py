@@ -16,7 +16,7 @@ from scipy import stats
 
 import ordinal
 from benchmarks import __main__ as benchmark_command
-from benchmarks import harness
+from benchmarks import harness, headline
 from docs.remake import EXAMPLE, PAGES, run
 from tests.helpers import ROOT, code_in
 
@@ -188,6 +188,12 @@ def test_a_trial_of_a_benchmark_only_prints(options, run_benchmark, tmp_path, ca
     run_benchmark(*options)
     assert "| queue |" in capsys.readouterr().out
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("page", headline.SHOWN_IN, ids=lambda page: page.name)
+def test_the_headline_table_is_what_the_benchmarks_wrote(page):
+    table = headline.table(headline.SHOWN_IN[page])
+    assert table in page.read_text("utf-8"), "Run python -m benchmarks.headline."
 
 
 def test_the_overview_of_benchmarks_leads_to_every_section():
