@@ -24,7 +24,9 @@ class SamplerError(RuntimeError):
 
     def __init__(self, message: str, design: Name, replication: int, result: "Result") -> None:
         super().__init__(message)
-        self.design, self.replication, self.result = design, replication, result
+        self.design = design
+        self.replication = replication
+        self.result = result
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.args[0], self.design, self.replication, self.result)
@@ -60,7 +62,8 @@ class Terminated(Interrupted, SystemExit):
 
     def __init__(self, result: "Result", signal: int) -> None:
         super().__init__(result)
-        self.code, self._signal = 128 + signal, signal
+        self.code = 128 + signal
+        self._signal = signal
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.result, self._signal)
@@ -81,7 +84,9 @@ class ReliabilityWarning(UserWarning):
 
 def warn_user(message: str) -> None:
     """Issue a `ReliabilityWarning` from the nearest code outside this package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("ordinal."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(printable(message), ReliabilityWarning, stacklevel=level)

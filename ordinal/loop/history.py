@@ -30,6 +30,7 @@ class Solution(NamedTuple):
 
     @staticmethod
     def of(estimates: Estimates) -> "Solution":
+        # Subtracting from 0 never gives -0, as negating does.
         means = 0 - estimates.means if estimates.maximize else estimates.means
         return Solution(means, *estimates.optimum)
 

@@ -64,8 +64,10 @@ def checked_names(names: Iterable[Name]) -> tuple[Name, ...]:
         raise TypeError(f"names must be a list of the designs' names, not {names!r}.")
     given = names if isinstance(names, Sized) else list(names)
     _checks.design_count(len(given))
-    if not isinstance(given, dict | range) and len(tally := Counter(iter(given))) < len(given):
-        raise ValueError(f"The name {tally.most_common(1)[0][0]!r} is used twice. Rename one.")
+    if not isinstance(given, dict | range):  # whose items differ anyway
+        name, uses = Counter(iter(given)).most_common(1)[0]
+        if uses > 1:
+            raise ValueError(f"The name {name!r} is used twice. Rename one.")
     return tuple(given)
 
 
