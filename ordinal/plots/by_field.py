@@ -13,7 +13,7 @@ from ordinal.plots.canvas import GREY, STYLES
 from ordinal.report.numbers import given
 from ordinal.report.presentation import MOST_ROWS, Presentation, better
 from ordinal.results import fields, statuses
-from ordinal.results.fields import Estimate
+from ordinal.results.fields import FieldEstimate
 from ordinal.results.result import Result
 from ordinal.results.statuses import Status
 
@@ -123,7 +123,9 @@ def _spread(designs: Ints, most: int) -> Ints:
     return np.asarray(designs[places.round().astype(int)])
 
 
-def _draw_designs(ax: "Axes", shown: Presentation, designs: Ints, x: Estimate, y: Estimate) -> None:
+def _draw_designs(
+    ax: "Axes", shown: Presentation, designs: Ints, x: FieldEstimate, y: FieldEstimate
+) -> None:
     for status in Status:
         these = designs[shown.statuses[designs] == status]
         if not len(these) or status is Status.UNSEEN:
@@ -136,7 +138,7 @@ def _draw_designs(ax: "Axes", shown: Presentation, designs: Ints, x: Estimate, y
         ax.plot(xs, ys, marker, color=colour, ms=5, zorder=layer, label=shown.status_words(status))
 
 
-def _draw_limits(ax: "Axes", shown: Presentation, x: Estimate, y: Estimate) -> None:
+def _draw_limits(ax: "Axes", shown: Presentation, x: FieldEstimate, y: FieldEstimate) -> None:
     for estimate, line, band in ((x, ax.axvline, ax.axvspan), (y, ax.axhline, ax.axhspan)):
         for limit, limited in zip(shown.result.limits, shown.limited, strict=True):
             if limited.measure.label != estimate.measure.label:

@@ -9,7 +9,7 @@ from ordinal.report import advice, caveats, search
 from ordinal.report.numbers import given
 from ordinal.report.presentation import Presentation
 from ordinal.results import statuses
-from ordinal.results.fields import Estimate
+from ordinal.results.fields import FieldEstimate
 from ordinal.results.findings import ANALYSED, Limited
 
 _MOST_NAMED = 3
@@ -63,7 +63,7 @@ def _intervals_of_choices(shown: Presentation) -> Iterator[str]:
         yield f"The 95% interval of the {shown.describe(objective.measure)} is {'; '.join(parts)}."
 
 
-def _limit(shown: Presentation, limit: Limited, estimate: Estimate, design: int) -> str:
+def _limit(shown: Presentation, limit: Limited, estimate: FieldEstimate, design: int) -> str:
     which = _name_or_choice(shown, design)
     if len(shown.result.selected) > 1:
         which += ", the nearest to that of those chosen,"
@@ -73,7 +73,7 @@ def _limit(shown: Presentation, limit: Limited, estimate: Estimate, design: int)
     )
 
 
-def _kept_out(shown: Presentation, estimate: Estimate, designs: Ints) -> str:
+def _kept_out(shown: Presentation, estimate: FieldEstimate, designs: Ints) -> str:
     result = shown.result
     opening = "Ruled out by that limit" if result.certified else "So far outside that limit"
     if len(result.selected) == result.top:
@@ -95,7 +95,7 @@ def _name_or_choice(shown: Presentation, design: int) -> str:
     return "the choice" if len(shown.result.selected) == 1 else shown.name(design)
 
 
-def _value(shown: Presentation, estimate: Estimate, design: int) -> str:
+def _value(shown: Presentation, estimate: FieldEstimate, design: int) -> str:
     number = shown.format_of(estimate)
     value, interval = number(estimate.values[design]), number.interval(*estimate.intervals[design])
     return value if interval is None else f"{value} ({interval})"

@@ -15,7 +15,7 @@ from ordinal.report.names import IN_FULL
 from ordinal.report.numbers import NumberFormat, format_for
 from ordinal.results import fields, statuses
 from ordinal.results.differences import behind_choice
-from ordinal.results.fields import Estimate
+from ordinal.results.fields import FieldEstimate
 from ordinal.results.statuses import Status
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ class Presentation:
         """How the objective is written, and every difference in it."""
         return self.format_of(self.objective, self.behind)
 
-    def format_of(self, estimate: Estimate, differences: Floats | None = None) -> NumberFormat:
+    def format_of(self, estimate: FieldEstimate, differences: Floats | None = None) -> NumberFormat:
         """The leaders set the precision, unless the values are exact and must all be told apart."""
         designs = statuses.leading(self.result, MOST_ROWS if estimate.exact else TABLE_ROWS)
         of_differences = None if differences is None else differences[designs, 1:]

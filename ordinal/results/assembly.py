@@ -13,7 +13,7 @@ from ordinal.loop.question import Measure, Question
 from ordinal.loop.rounds import Rounds
 from ordinal.loop.status import RunStatus
 from ordinal.results import intervals
-from ordinal.results.findings import Failure, Limited
+from ordinal.results.findings import Failure, Limited, limited
 from ordinal.results.result import Result
 from ordinal.results.trajectory import Trajectory, read_only
 
@@ -150,19 +150,11 @@ def _contending(view: View | None, designs: int) -> Flags:
 
 def _limits(question: Question, estimates: Sequence[_Estimate]) -> tuple[Limited, ...]:
     excesses = question.goal.excess([estimate.signed for estimate in estimates])
-    rows = zip(question.labels, question.constraints, estimates[1:], excesses, strict=True)
-    return tuple(
-        Limited(
-            field=label,
-            kind=limit.words,
-            limit=limit.limit,
-            tolerance=limit.tolerance,
-            means=estimate.means,
-            intervals=estimate.intervals,
-            within=excess <= 0,
-        )
-        for label, limit, estimate, excess in rows
-    )
+    figures = [
+        (estimate.means, estimate.intervals, excess <= 0)
+        for estimate, excess in zip(estimates[1:], excesses, strict=True)
+    ]
+    return limited(question, figures)
 
 
 def _gains(question: Question, view: View | None, chosen: Ints, contenders: int) -> Floats | None:

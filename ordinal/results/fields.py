@@ -17,7 +17,7 @@ _MOST_LISTED = 30
 _ROUNDING = 1e-9  # relative: adjusted means of a field that all designs share differ by less
 
 
-class Estimate(NamedTuple):
+class FieldEstimate(NamedTuple):
     """A measure's value for each design, and its 95% interval as a row of (low, high)."""
 
     measure: Measure
@@ -35,15 +35,15 @@ class Estimate(NamedTuple):
         return self.measure.sign * self.values
 
 
-def objective(result: Findings) -> Estimate:
-    return Estimate(question_of(result).measures[0], result.means, result.intervals)
+def objective(result: Findings) -> FieldEstimate:
+    return FieldEstimate(question_of(result).measures[0], result.means, result.intervals)
 
 
-def limited(result: Findings) -> list[Estimate]:
+def limited(result: Findings) -> list[FieldEstimate]:
     """One for each of ``result.limits``."""
     measures = question_of(result).measures[1:]
     return [
-        Estimate(measure, limit.means, limit.intervals)
+        FieldEstimate(measure, limit.means, limit.intervals)
         for measure, limit in zip(measures, result.limits, strict=True)
     ]
 
@@ -92,7 +92,7 @@ def checked_higher(result: Findings, higher_is_better: Iterable[object]) -> list
     return keys
 
 
-def named(result: Findings, field: object, higher_is_better: Collection[str] = ()) -> Estimate:
+def named(result: Findings, field: object, higher_is_better: Collection[str] = ()) -> FieldEstimate:
     """The estimate of the objective, of a limited field or statistic, or of any other field."""
     key = field.label if isinstance(field, Statistic) else str(field)
     check_known("The plot", [key], all_keys(result))
@@ -104,12 +104,12 @@ def named(result: Findings, field: object, higher_is_better: Collection[str] = (
     return other(result, key, sign=-1 if key in higher_is_better else 1)
 
 
-def other(result: Findings, key: str, sign: int = 1) -> Estimate:
+def other(result: Findings, key: str, sign: int = 1) -> FieldEstimate:
     """A field's means and intervals, adjusted for pairing as the objective's are."""
     measure = Measure(Mean(), key, key, sign)
     adjusted = _adjusted(result, key)
     if adjusted is not None:
-        return Estimate(measure, *adjusted)
+        return FieldEstimate(measure, *adjusted)
     designs = len(result.names)
     means, errors = np.full((2, designs), np.nan)
     counts = np.zeros(designs, dtype=np.int64)
@@ -121,7 +121,9 @@ def other(result: Findings, key: str, sign: int = 1) -> Estimate:
             means[design] = values.mean()
             if len(values) > 1:
                 errors[design] = values.std(ddof=1) / np.sqrt(len(values)) if np.ptp(values) else 0
-    return Estimate(measure, means, intervals.intervals(means, errors, counts, np.array(extremes)))
+    return FieldEstimate(
+        measure, means, intervals.intervals(means, errors, counts, np.array(extremes))
+    )
 
 
 def field_means(result: Findings) -> dict[str, Floats]:
@@ -164,7 +166,7 @@ def _known_values(result: Findings, key: str) -> Iterator[tuple[int, Floats]]:
                 yield design, values
 
 
-def pareto_front(first: Estimate, second: Estimate) -> Flags:
+def pareto_front(first: FieldEstimate, second: FieldEstimate) -> Flags:
     """The designs that no other dominates: none is as good on both measures and better on one."""
     x, y = first.signed, second.signed
     known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))

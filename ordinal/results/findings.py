@@ -1,6 +1,6 @@
 """The facts of a result, from which its words and tables are made."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import attrs
@@ -47,6 +47,25 @@ class Limited:
     means: Floats = attrs.field(converter=read_only)
     intervals: Floats = attrs.field(converter=read_only)
     within: Flags = attrs.field(converter=read_only)
+
+
+def limited(
+    question: Question, figures: Iterable[tuple[Floats, Floats, Flags]]
+) -> tuple[Limited, ...]:
+    """A question's limits, from each one's means, intervals and flags."""
+    rows = zip(question.labels, question.constraints, figures, strict=True)
+    return tuple(
+        Limited(
+            field=label,
+            kind=limit.words,
+            limit=limit.limit,
+            tolerance=limit.tolerance,
+            means=means,
+            intervals=intervals,
+            within=within,
+        )
+        for label, limit, (means, intervals, within) in rows
+    )
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

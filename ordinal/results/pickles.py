@@ -18,7 +18,7 @@ from ordinal.loop.history import Row, Solution
 from ordinal.loop.ledger import NOTHING, Batch
 from ordinal.loop.names import GridName
 from ordinal.loop.question import Question
-from ordinal.results.findings import Failure, Limited
+from ordinal.results.findings import Failure, limited
 from ordinal.results.outputs import Outputs
 from ordinal.results.result import Result
 from ordinal.results.search import Search
@@ -100,7 +100,7 @@ def _result(data: Data) -> Result:
         best=selected[0] if selected else None,
         contenders=_names(data["contenders"]),
         gains=None if data["gains"] is None else read_only(data["gains"]),
-        limits=_limited(question, data["limits"]),
+        limits=limited(question, data["limits"]),
         failures=tuple(Failure(_name(design), *rest) for design, *rest in data["failures"]),
         diagnostics=tuple(map(Diagnostic._make, data["diagnostics"])),
         search=_search(data.get("search")),
@@ -119,22 +119,6 @@ def _search(data: Data | None) -> Search | None:
         return None
     fields: Data = data | {"names": _names(data["names"]), "leader": _name(data["leader"])}
     return Search(**fields)
-
-
-def _limited(question: Question, estimates: Iterable[tuple[Any, ...]]) -> tuple[Limited, ...]:
-    limits = zip(question.labels, question.constraints, estimates, strict=True)
-    return tuple(
-        Limited(
-            field=label,
-            kind=limit.words,
-            limit=limit.limit,
-            tolerance=limit.tolerance,
-            means=means,
-            intervals=intervals,
-            within=within,
-        )
-        for label, limit, (means, intervals, within) in limits
-    )
 
 
 def trajectory_data(trajectory: Attributes) -> Data:

@@ -23,7 +23,7 @@ from ordinal.results.export import Columns
 from ordinal.stopping.base import StoppingRule
 from ordinal.studies.procedures import Procedure, check_serves, run_procedure
 from ordinal.studies.repeat import repeat
-from ordinal.studies.scoring import Outcome, Performance, performance, signed_truth
+from ordinal.studies.scoring import Performance, Selection, performance, signed_truth
 from ordinal.studies.study import Study
 from ordinal.studies.tape import Tape
 
@@ -135,8 +135,8 @@ def compare(
     by_run = repeat(partial(_run, adapted, question, plans), runs, seed, workers)
     found = {}
     for number, (name, plan) in enumerate(zip(methods, plans, strict=True)):
-        outcomes = [each[number] for each in by_run]
-        found[name] = performance(question, truth, outcomes, delta or _delta_of(plan))
+        selections = [each[number] for each in by_run]
+        found[name] = performance(question, truth, selections, delta or _delta_of(plan))
     return Comparison(found, seed)
 
 
@@ -166,7 +166,7 @@ def _run(
     question: Question,
     plans: list[Settings | Procedure],
     rng: np.random.Generator,
-) -> list[Outcome]:
+) -> list[Selection]:
     """Every method once, on one shuffle of the designs and on the same outputs."""
     order = rng.permutation(len(samplers)).tolist()
     seed = checked_seed(rng)
@@ -174,20 +174,20 @@ def _run(
     names = [question.names[design] for design in order]
     reading = Reading(question.metric, question.limited, names)
     tape = Tape(Models(shuffled, seed, reading, paired=question.paired))
-    outcomes = []
+    selections = []
     for plan in plans:
         tape.rewind()
         if isinstance(plan, Settings):
             chosen, replications = _select(plan, tape, seed, order)
         else:
             chosen, replications = run_procedure(plan, tape, question)
-        outcomes.append(Outcome([order[place] for place in chosen], replications))
-    return outcomes
+        selections.append(Selection([order[place] for place in chosen], replications))
+    return selections
 
 
-def _select(settings: Settings, tape: Tape, seed: int, order: list[int]) -> Outcome:
+def _select(settings: Settings, tape: Tape, seed: int, order: list[int]) -> Selection:
     if isinstance(settings.policy, Fixed):  # its proportions must follow the designs' shuffle
         proportions = [settings.policy.proportions[design] for design in order]
         settings = attrs.evolve(settings, policy=Fixed(proportions))
     estimates = tape.play(Rounds(settings, seed, record=False))
-    return Outcome(estimates.selected.tolist(), sum(tape.used))
+    return Selection(estimates.selected.tolist(), sum(tape.used))

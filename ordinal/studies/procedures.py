@@ -10,7 +10,7 @@ import numpy as np
 
 from ordinal._types import Floats
 from ordinal.loop.question import Question
-from ordinal.studies.scoring import Outcome
+from ordinal.studies.scoring import Selection
 from ordinal.studies.tape import Tape
 
 Draw: TypeAlias = Callable[[int, int], Floats]
@@ -28,10 +28,10 @@ def check_serves(question: Question) -> None:
             )
 
 
-def run_procedure(procedure: Procedure, tape: Tape, question: Question) -> Outcome:
+def run_procedure(procedure: Procedure, tape: Tape, question: Question) -> Selection:
     answer = procedure(partial(_draw, tape, question), len(question.names))
     if not (isinstance(answer, tuple) and len(answer) == 2):
-        return Outcome(_checked_choices(answer, question), sum(tape.used))
+        return Selection(_checked_choices(answer, question), sum(tape.used))
     choices, used = answer
     if question.top > 1 and np.ndim(choices) == 0:
         raise ValueError(
@@ -44,7 +44,7 @@ def run_procedure(procedure: Procedure, tape: Tape, question: Question) -> Outco
             f"A procedure answered {answer!r}. The second item must be the number of replications "
             "that it used."
         )
-    return Outcome(_checked_choices(choices, question), float(used))
+    return Selection(_checked_choices(choices, question), float(used))
 
 
 def _checked_choices(answer: Any, question: Question) -> list[int]:

@@ -12,7 +12,7 @@ from ordinal.estimates.statistics import Statistic
 from ordinal.loop.question import Question
 
 
-class Outcome(NamedTuple):
+class Selection(NamedTuple):
     """One method's answer in one run."""
 
     chosen: list[int]  # the designs' indices, best first
@@ -79,13 +79,13 @@ def _known_means(samplers: Sequence[Any], question: Question) -> list[float]:
 
 
 def performance(
-    question: Question, truth: Floats, outcomes: Sequence[Outcome], delta: float | None
+    question: Question, truth: Floats, selections: Sequence[Selection], delta: float | None
 ) -> Performance:
-    runs = len(outcomes)
-    scores = [question.goal.score(list(truth), outcome.chosen, delta) for outcome in outcomes]
+    runs = len(selections)
+    scores = [question.goal.score(list(truth), selection.chosen, delta) for selection in selections]
     wrong = sum(score.wrong for score in scores)
     interval = scipy.stats.binomtest(int(wrong), runs).proportion_ci()
-    replications = np.array([outcome.replications for outcome in outcomes], dtype=float)
+    replications = np.array([selection.replications for selection in selections], dtype=float)
     return Performance(
         runs=runs,
         error=int(wrong) / runs,
@@ -94,12 +94,12 @@ def performance(
         opportunity_cost=float(np.mean([score.loss for score in scores])),
         replications=float(replications.mean()),
         replications_se=float(replications.std(ddof=1) / np.sqrt(runs)),
-        gain=_gain(question, truth[0], outcomes),
+        gain=_gain(question, truth[0], selections),
     )
 
 
-def _gain(question: Question, objective: Floats, outcomes: Sequence[Outcome]) -> float | None:
-    first_choices = [outcome.chosen[0] for outcome in outcomes if outcome.chosen]
+def _gain(question: Question, objective: Floats, selections: Sequence[Selection]) -> float | None:
+    first_choices = [selection.chosen[0] for selection in selections if selection.chosen]
     if question.baseline is None or not first_choices:
         return None
     baseline = question.names.index(question.baseline)
