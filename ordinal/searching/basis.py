@@ -101,7 +101,7 @@ def _most_repeated(points: Ints) -> Ints:
     return np.asarray(distinct[most[counts[most] > 1]])
 
 
-def _largest(values: Floats, count: int) -> Ints:
+def _largest(values: Floats | Ints, count: int) -> Ints:
     return np.argsort(-values, kind="stable")[:count]
 
 
