@@ -190,8 +190,8 @@ def _explore(problem: Problem, run: stored_search.OpenSearch, options: RunOption
 def _compare_finalists(
     problem: Problem, log: Log, seconds: float | None, options: RunOptions, writer: Writer | None
 ) -> Result:
-    assert log.outcome is not None
-    finalists = log.outcome.finalists
+    assert log.conclusion is not None
+    finalists = log.conclusion.finalists
     settings = problem.final_settings(finalists, log.spent, seconds)
     if writer is None:
         rounds = Rounds(settings, log.seed)

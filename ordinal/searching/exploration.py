@@ -14,7 +14,7 @@ from ordinal.searching.failures import away_from_failures
 from ordinal.searching.finalists import Contenders, best_set
 from ordinal.searching.profiles import profiles, still_improving
 from ordinal.searching.space import Point, as_points, distinct
-from ordinal.searching.trials import Descent, Log, Outcome, Purpose, Round, Trials
+from ordinal.searching.trials import Conclusion, Descent, Log, Purpose, Round, Trials
 
 # Trials that share a seed. Within a group they are paired, and as each group has a new seed, the
 # search cannot fit itself to a few days.
@@ -38,7 +38,7 @@ class Explorer(Protocol):
     def close(self) -> None:
         """End the last round, and learn from it."""
 
-    def conclude(self, budget: Budget) -> Outcome:
+    def conclude(self, budget: Budget) -> Conclusion:
         """The finalists, of which there may be too few if too few designs have succeeded."""
 
 
@@ -68,7 +68,7 @@ class Exploration:
         return self._append(purpose, pool[rows], groups, restart)
 
     def _has_screened(self) -> bool:
-        """Whether it has since any earlier outcome, which a larger budget has reopened."""
+        """Since any earlier conclusion, that is: a larger budget reopens a search."""
         return self.log.is_unconcluded and self.log.rounds[-1].purpose == Purpose.SCREENING
 
     def _next_descent(self, budget: Budget) -> tuple[Purpose, int]:
@@ -113,10 +113,10 @@ class Exploration:
             last.descent = self._method.step(self._descent(last.restart), trials, self._rng(_STEP))
         last.close()
 
-    def conclude(self, budget: Budget) -> Outcome:
+    def conclude(self, budget: Budget) -> Conclusion:
         """If any trial has failed, the finalists are designs that have been seen to succeed."""
         if not self._informed():
-            return Outcome(len(self.log.rounds), [], improving=True, profiles={})
+            return Conclusion(len(self.log.rounds), [], improving=True, profiles={})
         rng, trials = self._rng(_CONCLUDE), self.log.trials()
         sound = _sound(trials)
         surrogates = {}
@@ -131,7 +131,7 @@ class Exploration:
             finalists = distinct([*finalists, *as_points(self._method.region.sample)])[: top + 1]
         best = surrogates[self._best()]
         earlier, latest = self._recent_leaders()
-        return Outcome(
+        return Conclusion(
             rounds=len(self.log.rounds),
             finalists=finalists,
             improving=still_improving(best, earlier, latest, self._method.delta, rng),

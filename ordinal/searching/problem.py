@@ -84,19 +84,19 @@ class Problem:
 
     def is_open(self, log: Log, committed: int) -> bool:
         """Whether there is searching to do, before the finalists are compared."""
-        outcome = log.outcome
-        if outcome is None or log.is_unconcluded:
+        conclusion = log.conclusion
+        if conclusion is None or log.is_unconcluded:
             return True
         shares = self.shares(committed)
         if log.whole or shares.total - log.spent < shares.screening + shares.least(parameters=0):
             return False
-        if self.budget is None or outcome.budget is None:
+        if self.budget is None or conclusion.budget is None:
             return True
-        return self.budget >= _REOPENING * outcome.budget
+        return self.budget >= _REOPENING * conclusion.budget
 
     def all_finalists(self, log: Log, found: list[Point]) -> list[Point]:
         """Those of an earlier call keep their places, and so their replications."""
-        earlier = [] if log.outcome is None else log.outcome.finalists
+        earlier = [] if log.conclusion is None else log.conclusion.finalists
         baseline = [] if self.baseline is None else [self.baseline]
         return distinct([*earlier, *found, *baseline])
 

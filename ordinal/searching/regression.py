@@ -27,7 +27,7 @@ _LEAST_FREEDOM = 1e-12  # of a block that has been shrunk away
 _JITTER = 1e-10  # on the diagonal, against rounding in the Cholesky factorization
 
 
-class Fit(NamedTuple):
+class Posterior(NamedTuple):
     """The coefficients' posterior, and the standard deviations of what they do not explain."""
 
     coefficients: Floats
@@ -70,7 +70,7 @@ class Regression:
         other._weigh(self.weights * precisions)  # noqa: SLF001
         return other
 
-    def residuals(self, response: Floats, fit: Fit) -> Floats:
+    def residuals(self, response: Floats, fit: Posterior) -> Floats:
         """What neither the fit nor the seeds' effects explain."""
         residuals: Floats = response - self.matrix @ fit.coefficients
         if not fit.seed_noise:
@@ -79,13 +79,13 @@ class Regression:
         seed_effects: Floats = shrinkage * (self._by_seed @ residuals)
         return residuals - seed_effects[self._seed_of]
 
-    def fit(self, response: Floats) -> Fit:
+    def fit(self, response: Floats) -> Posterior:
         weights = self.weights
         centre = np.average(response, weights=weights)
         scale = np.sqrt(np.average(np.square(response - centre), weights=weights))
         size = self.matrix.shape[1]
         if not np.ptp(response) or not scale:
-            return Fit(centre * np.eye(size)[0], np.zeros((size, size)), 0.0, 0.0)
+            return Posterior(centre * np.eye(size)[0], np.zeros((size, size)), 0.0, 0.0)
         response = (response - centre) / scale
         moments = self.matrix.T @ (weights * response)
         seed_totals = self._by_seed @ response
@@ -117,7 +117,7 @@ class Regression:
             noise = max(weights @ np.square(residuals) / left, _LEAST_VARIANCE)
         coefficients *= scale
         coefficients[0] += centre
-        return Fit(coefficients, scale * root, scale * noise**0.5, scale * seed_noise**0.5)
+        return Posterior(coefficients, scale * root, scale * noise**0.5, scale * seed_noise**0.5)
 
 
 def _inverse_root(precision: Floats) -> Floats:

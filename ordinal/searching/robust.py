@@ -3,7 +3,7 @@
 import numpy as np
 
 from ordinal._types import Floats
-from ordinal.searching.regression import Fit, Regression
+from ordinal.searching.regression import Posterior, Regression
 
 # A value is large if it lies further above the median than this many times the median's distance
 # from the first decile. That is 3.8 standard deviations of a normal sample.
@@ -14,7 +14,7 @@ _UNEVEN = 3.0  # a ratio of residual variances at which the rows are weighted
 _LEAST_PRECISION = 0.03  # poor designs keep some weight, or the fit could make them look good
 
 
-def robust_fit(regression: Regression, response: Floats, kept: float = -np.inf) -> Fit:
+def robust_fit(regression: Regression, response: Floats, kept: float = -np.inf) -> Posterior:
     """Smaller is better. Values up to ``kept`` are never compressed.
 
     Large values are compressed first. If the third of the trials that then look best have their

@@ -18,7 +18,7 @@ UNLIMITED = 1 << 62  # the budget of settings that no run follows
 
 
 def summary(log: Log, space: Space, question: Question) -> Search:
-    finalists = [] if log.outcome is None else log.outcome.finalists
+    finalists = [] if log.conclusion is None else log.conclusion.finalists
     trials = log.trials() if log.rounds else Trials.none(len(space.keys))
     tried = as_points(trials.points)
     points = distinct([*tried, *finalists])
@@ -45,7 +45,7 @@ def summary(log: Log, space: Space, question: Question) -> Search:
         size=log.size,
         size_is_exact=log.size_is_exact,
         whole=log.whole,
-        improving=None if log.outcome is None else log.outcome.improving,
+        improving=None if log.conclusion is None else log.conclusion.improving,
         edges={each.key: each.edges() for each in space.parameters if each.ordered},
         failure=next(iter(trials.outputs.errors.values()), None),
         progress=_progress(log),
@@ -85,8 +85,8 @@ def _profiles(
 ) -> dict[str, tuple[list[float | str], Floats, Floats]]:
     found = {}
     for each in space.parameters:
-        if log.outcome is not None and each.key in log.outcome.profiles:
-            levels, changes, errors = log.outcome.profiles[each.key].T
+        if log.conclusion is not None and each.key in log.conclusion.profiles:
+            levels, changes, errors = log.conclusion.profiles[each.key].T
             values = [each.shown(int(level)) for level in levels]
             found[each.key] = (values, sign * changes, errors)
     return found

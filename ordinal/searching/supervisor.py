@@ -37,14 +37,14 @@ _AVOIDING = (
 _HOPELESS = 300  # trials that all fail, after which the model is taken to fail everywhere
 
 
-class Journal(Protocol):
+class SearchJournal(Protocol):
     """Is told of every change to a `Log`."""
 
     def add(self, trial: Batch) -> None:
         """A trial has finished. Its ``start`` is its number."""
 
     def mark(self, log: Log) -> None:
-        """The last round has begun or closed, or there is an outcome."""
+        """The last round has begun or closed, or there is a conclusion."""
 
     def flush(self) -> None:
         """Store at once any trials that are waiting."""
@@ -62,7 +62,7 @@ class SearchSupervisor(Supervisor):
         models: TrialModels,
         runner: Runner,
         bar: Progress,
-        journal: Journal | None,
+        journal: SearchJournal | None,
     ) -> None:
         settings = problem.settings
         limit = settings.time_limit
@@ -79,7 +79,7 @@ class SearchSupervisor(Supervisor):
         self._libraries = threadpoolctl.ThreadpoolController()
 
     def explore(self, budget: Budget, options: RunOptions) -> str | None:
-        """Give the log its outcome. If the search ends with none, say what stopped it."""
+        """Give the log its conclusion. If the search ends with none, say what stopped it."""
         schedule = Schedule(budget, self._settings.time_limit)
         while time.monotonic() < self.deadline:
             began = time.monotonic()
@@ -91,13 +91,13 @@ class SearchSupervisor(Supervisor):
             if options.asks_to_stop(lambda: self.salvage("running")):
                 return "callback"
         out_of_time = schedule.time_is_short or time.monotonic() >= self.deadline
-        outcome = self._on_one_thread(self._explorer.conclude, schedule.budget(self._log.spent))
-        if len(outcome.finalists) <= self._settings.top and self._log.outcome is None:
+        conclusion = self._on_one_thread(self._explorer.conclude, schedule.budget(self._log.spent))
+        if len(conclusion.finalists) <= self._settings.top and self._log.conclusion is None:
             if out_of_time:
                 return "time_limit"
             self._give_up()
-        self._log.outcome = outcome._replace(
-            finalists=self._problem.all_finalists(self._log, outcome.finalists),
+        self._log.conclusion = conclusion._replace(
+            finalists=self._problem.all_finalists(self._log, conclusion.finalists),
             budget=None if out_of_time else self._problem.budget,
         )
         self.bar.complete()

@@ -8,7 +8,7 @@ from ordinal._types import Floats, Ints
 from ordinal.loop.question import Question
 from ordinal.searching.basis import Basis
 from ordinal.searching.distribution import Distribution
-from ordinal.searching.regression import Fit, Regression
+from ordinal.searching.regression import Posterior, Regression
 from ordinal.searching.robust import robust_fit
 from ordinal.searching.trials import Trials
 
@@ -110,7 +110,7 @@ class Surrogate:
         weights = np.maximum(weights[rows], _LEAST_WEIGHT)
         return Regression(self._basis.blocks(near.points), weights, near.seeds), near
 
-    def _fit_failures(self, trials: Trials, matrix: Floats) -> Fit:
+    def _fit_failures(self, trials: Trials, matrix: Floats) -> Posterior:
         """The excess over a limit on the chance of failing, by a linear probability model."""
         regression, near = self._regression(trials)
         fit = regression.fit(near.failed.astype(float))

@@ -128,7 +128,7 @@ class Round:
         self._fresh = {}
 
 
-class Outcome(NamedTuple):
+class Conclusion(NamedTuple):
     """What a search concluded, after so many ``rounds``.
 
     ``profiles`` has, by parameter, rows of (level, change in the objective, its standard error).
@@ -150,7 +150,7 @@ class Log:
     size: int | None  # the designs that ``where`` allows, or None if a parameter is continuous
     size_is_exact: bool
     rounds: list[Round] = attrs.field(factory=list)
-    outcome: Outcome | None = None
+    conclusion: Conclusion | None = None
 
     @property
     def spent(self) -> int:
@@ -158,8 +158,8 @@ class Log:
 
     @property
     def is_unconcluded(self) -> bool:
-        """Whether it has rounds that no outcome has taken into account."""
-        return len(self.rounds) > (0 if self.outcome is None else self.outcome.rounds)
+        """Whether it has rounds that no conclusion has taken into account."""
+        return len(self.rounds) > (0 if self.conclusion is None else self.conclusion.rounds)
 
     @property
     def descents(self) -> dict[int, Descent]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ordinal.searching.budget import Budget
 from ordinal.searching.space import Point, Region, as_points
-from ordinal.searching.trials import Log, Outcome, Purpose, Round
+from ordinal.searching.trials import Conclusion, Log, Purpose, Round
 
 
 class WholeSpace:
@@ -34,9 +34,9 @@ class WholeSpace:
     def close(self) -> None:
         self.log.rounds[-1].close()
 
-    def conclude(self, budget: Budget) -> Outcome:
+    def conclude(self, budget: Budget) -> Conclusion:
         """A design that time ran out for has not been shown to fail."""
         closed = [each for each in self.log.rounds if each.spent == len(each.points)]
         failing = set(self._unproven()) if len(closed) >= self._attempts else set()
         finalists = [point for point in self._points if point not in failing]
-        return Outcome(len(self.log.rounds), finalists, improving=False, profiles={})
+        return Conclusion(len(self.log.rounds), finalists, improving=False, profiles={})

@@ -21,7 +21,7 @@ from ordinal.searching.parameters import Between, Choices, Continuous, Integers,
 from ordinal.searching.problem import Problem
 from ordinal.searching.space import Space
 from ordinal.searching.summary import summary, unfinished
-from ordinal.searching.trials import Descent, Log, Outcome, Purpose, Round
+from ordinal.searching.trials import Conclusion, Descent, Log, Purpose, Round
 from ordinal.storage import state
 from ordinal.storage.file_format import SEARCH, TRIAL, Stored, damaged
 from ordinal.storage.names import as_name, storable
@@ -30,7 +30,7 @@ from ordinal.storage.writer import Writer
 
 DRIVER = "search"
 
-_OUTCOME = "search outcome"
+_CONCLUSION = "search outcome"
 _ROUND = "search round {}"
 
 
@@ -51,8 +51,8 @@ class SearchJournal:
         changes: Json = {SEARCH: self._head}
         if log.rounds:
             changes[_ROUND.format(len(log.rounds) - 1)] = _round_data(log.rounds[-1])
-        if log.outcome is not None:
-            changes[_OUTCOME] = _outcome_data(log.outcome)
+        if log.conclusion is not None:
+            changes[_CONCLUSION] = _conclusion_data(log.conclusion)
         self._writer.write_state(changes)
 
 
@@ -87,8 +87,8 @@ def _check_can_continue(path: Path, log: Log, problem: Problem, committed: int) 
     """A changed ``where`` shows only in the designs that it passes."""
     region = problem.region
     planned = [each.points for each in log.rounds]
-    if log.outcome is not None:
-        planned.append(np.array(log.outcome.finalists))
+    if log.conclusion is not None:
+        planned.append(np.array(log.conclusion.finalists))
     refused = any(len(region.allowed(points)) < len(points) for points in planned)
     if refused or (log.whole and log.size not in (None, region.size)):
         raise CheckpointError(
@@ -235,13 +235,13 @@ def _descent(data: Json, space: Space) -> Descent:
     )
 
 
-def _outcome_data(outcome: Outcome) -> Json:
-    profiles = {key: rows.tolist() for key, rows in outcome.profiles.items()}
-    return outcome._asdict() | {"profiles": profiles}
+def _conclusion_data(conclusion: Conclusion) -> Json:
+    profiles = {key: rows.tolist() for key, rows in conclusion.profiles.items()}
+    return conclusion._asdict() | {"profiles": profiles}
 
 
-def _outcome(data: Json) -> Outcome:
-    return Outcome(
+def _conclusion(data: Json) -> Conclusion:
+    return Conclusion(
         rounds=data["rounds"],
         finalists=[tuple(point) for point in data["finalists"]],
         improving=data["improving"],
@@ -268,8 +268,8 @@ def _log_in(path: Path, stored: Stored, space: Space) -> Log:
             if current.spent != data["trials"]:
                 raise damaged(path, "rows are missing")
         log.rounds.append(current)
-    if _OUTCOME in stored.state:
-        log.outcome = _outcome(stored.state[_OUTCOME])
-    if trials or (log.outcome is not None and log.outcome.rounds > len(log.rounds)):
+    if _CONCLUSION in stored.state:
+        log.conclusion = _conclusion(stored.state[_CONCLUSION])
+    if trials or (log.conclusion is not None and log.conclusion.rounds > len(log.rounds)):
         raise damaged(path, "rows are missing")
     return log
