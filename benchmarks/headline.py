@@ -16,7 +16,15 @@ PICTURE = ROOT / "docs" / "images" / "headline.png"
 # The pages that show the table, each with its way to the sections' pages.
 SHOWN_IN = {ROOT / "README.md": "docs/benchmarks", ROOT / "docs" / "benchmarks.md": "benchmarks"}
 # The sections whose headlines are shown, in the table's order.
-HEADLINE_SECTIONS = ("new-stopping", "paired", "goals", "new-budget", "easy")
+HEADLINE_SECTIONS = (
+    "new-stopping",
+    "paired",
+    "goals",
+    "statistics",
+    "new-budget",
+    "search",
+    "easy",
+)
 
 _TABLE = re.compile(r"<!-- headline -->\n.*?<!-- end of headline -->", re.DOTALL)
 
