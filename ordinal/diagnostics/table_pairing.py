@@ -55,7 +55,11 @@ def refuse_sorted(runs: Replications) -> None:
 def _are_sorted(columns: list[Floats]) -> bool:
     """One sorted column of a wide table keeps its rows together, but two do not."""
     odds = [dependence.log_odds_of_sorting(column) for column in columns]
-    return sum(each > 0 for each in odds) > 1 and sum(odds) > _LOG_ODDS_OF_SORTING
+    if sum(each > 0 for each in odds) < 2:
+        return False
+    # A rare event in the last row sorts all paired designs at once, so tied ones do not add up.
+    untied = [len(np.unique(column)) == len(column) for column in columns]
+    return max(float(np.dot(odds, untied)), *odds) > _LOG_ODDS_OF_SORTING
 
 
 def _goes_with_outputs(columns: list[Floats], runs: Replications) -> bool:

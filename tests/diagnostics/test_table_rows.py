@@ -172,3 +172,8 @@ def test_sorted_rows_are_paired_on_their_seeds_or_not_at_all():
     wide = frame.pivot(index="seed", columns="policy", values="y").reset_index(drop=True)
     wide["b"] += 3 * wide["a"]
     assert analyze(wide.sort_values("a"), paired=True, delta=1).certified
+
+
+def test_a_shared_event_in_the_last_row_is_no_sorting():
+    losses = {design: [0.0] * 9 + [1.5 + design] for design in range(8)}
+    assert analyze(losses, paired=True).best == 0
