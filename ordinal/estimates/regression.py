@@ -141,7 +141,12 @@ class Regressions:
         plain = np.maximum(summary.variances[short], long_variances) / shared
         useless = too_few | (~all_shared & (adjusted > _MOST_VARIANCE_RATIO * plain))
         if useless.any():
-            fit = Fit._make(np.where(useless, self._independent(short, long), fit))
+            independent = self._independent(short, long)
+            # The shorter's plain mean would still have the luck of its days. A slope of at most 1,
+            # that of the plain differences, takes some of it out with no extrapolation.
+            cautious = summary.means[short] + (y_shift - slopes.clip(0, 1) * x_shift)
+            independent = independent._replace(means=np.where(too_few, independent.means, cautious))
+            fit = Fit._make(np.where(useless, independent, fit))
         return fit
 
     def _independent(self, short: Ints, long: Ints) -> Fit:

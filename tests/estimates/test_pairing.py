@@ -167,7 +167,8 @@ def test_a_steep_slope_from_calm_days_is_not_carried_to_wild_ones():
     calm = even_normal(30)
     long = np.concatenate([calm, np.full(30, 10.0)])
     estimates = estimates_from([long, 1000 + 100 * calm], paired=True)
-    assert estimates.means[1] == pytest.approx(1000)
+    # The shared days were 5 below the longer's mean. That counts once, and not 100 times.
+    assert estimates.means[1] == pytest.approx(1005)
 
 
 def test_a_nearly_constant_leader_does_not_magnify_the_noise():
