@@ -33,6 +33,7 @@ paper: $(VENV)/.plot
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.headline
 
 bench-quick: $(VENV)/.bench
 	$(BIN)/python -m benchmarks --quick

@@ -113,7 +113,11 @@ def _covered(problem: Problem, seed: int, **options: Any) -> tuple[float, ...]:
 
 
 def differences(plan: Plan) -> None:
-    """Coverage of `difference(choice, other)` on the problem's budget / under the rule."""
+    """Coverage of `difference(choice, other)` on the problem's budget / under the rule.
+
+    A run whose choice is the other design is left out. In `shortlist` the second best is the right
+    choice, so that cell rests on the few runs that ranked another design first.
+    """
     ties = Problem([ordinal.Normal(0, 1)] * 40, [0] * 40, 0.5, budget=1200)
     problems = {
         "40 ties": ties,
