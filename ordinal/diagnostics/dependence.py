@@ -1,5 +1,6 @@
 """Tests on plain samples for outputs that are not independent. Each design has its own sample."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -14,6 +15,7 @@ from ordinal.diagnostics.repeats import excerpt, looks_continuous
 _LEAST_IN_SERIES = 8  # outputs; no order of fewer is unlikely enough
 _SERIAL_CHANCE = 1e-4  # of a false alarm, for the pooled test and again for the designs one by one
 _LEAST_SERIAL = 0.1  # a smaller correlation widens an interval by a tenth at most, if it is AR(1)
+_MOST_PAIRS = 20  # of designs, from which their correlation is estimated
 _OUT_OF_ORDER = 0.1  # of the steps, in batches that were each sorted and then joined
 _LEAST_OUT_OF_ORDER = 2
 _TIE_SEED = 0  # it only breaks ties, so that counts have the null distribution of distinct values
@@ -103,14 +105,33 @@ def lag_one_about_trend(ranks: Floats) -> Correlation:
     return Correlation(2 * excess, excess * math.sqrt(2 * len(steps)))
 
 
-def following(found: Sequence[Correlation]) -> list[int]:
-    """The series whose correlation is beyond chance: one by one, or pooled by Stouffer's method."""
+def correlation_of_scores(samples: Sequence[Floats]) -> float:
+    """About the correlation between two designs' z-scores, as under common random numbers.
+
+    By Bartlett's formula it is the square of that between their outputs. That is taken from first
+    differences, as two series that wander also agree by chance.
+    """
+    squares = []
+    for first, second in itertools.islice(itertools.pairwise(samples), _MOST_PAIRS):
+        size = min(len(first), len(second))
+        if size >= _LEAST_IN_SERIES:
+            steps = [np.diff(distinct_ranks(excerpt(each[:size]))) for each in (first, second)]
+            norms = (steps[0] @ steps[0]) * (steps[1] @ steps[1])
+            squares.append((steps[0] @ steps[1]) ** 2 / norms)
+    return float(np.mean(squares)) if squares else 0.0
+
+
+def following(found: Sequence[Correlation], between: float = 0) -> list[int]:
+    """The series whose correlation is beyond chance: one by one, or pooled by Stouffer's method.
+
+    ``between`` is the correlation between any two of their z-scores.
+    """
     tested = sum(each.z != 0 for each in found)
     if not tested:
         return []
     values, scores = np.array(found).T
     is_marked = values > _LEAST_SERIAL
-    pooled = scores.sum() / math.sqrt(tested)
+    pooled = scores.sum() / math.sqrt(tested * (1 + (tested - 1) * between))
     if scipy.special.ndtr(-pooled) >= _SERIAL_CHANCE or values.sum() / tested <= _LEAST_SERIAL:
         is_marked &= tested * scipy.special.ndtr(-scores) < _SERIAL_CHANCE  # Bonferroni
     return [int(index) for index in np.flatnonzero(is_marked)]

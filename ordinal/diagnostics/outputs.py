@@ -174,7 +174,10 @@ def serial_correlation(
             _lag_one(values, has_sort_key, own)
             for values, own in zip(samples, settings, strict=True)
         ]
-        following = [rounds.settings.names[designs[each]] for each in dependence.following(found)]
+        marked = dependence.following(found)
+        if marked:  # designs on the same random numbers are less evidence than their number
+            marked = dependence.following(found, dependence.correlation_of_scores(samples))
+        following = [rounds.settings.names[designs[each]] for each in marked]
         may_be_shared = field == 0 and all(each.z > _DOUBTFUL_SCORE for each in found)
         if following and not (may_be_shared and _share_a_drift(rounds, designs)):
             return Diagnostic(

@@ -177,3 +177,17 @@ def test_sorted_rows_are_paired_on_their_seeds_or_not_at_all():
 def test_a_shared_event_in_the_last_row_is_no_sorting():
     losses = {design: [0.0] * 9 + [1.5 + design] for design in range(8)}
     assert analyze(losses, paired=True).best == 0
+
+
+def test_designs_on_the_same_days_are_not_counted_as_separate_signs_of_correlation():
+    """Pooled as if independent, twenty such designs raise an alarm in about one table of six."""
+    rng = np.random.default_rng(1)
+    alarms = 0
+    for _ in range(30):
+        days = rng.normal(size=(1, 60)) + 0.2 * rng.normal(size=(20, 60))
+        data = {design: {"cost": np.full(60, design), "wait": days[design]} for design in range(20)}
+        limit = AtMost("wait", 1, tolerance=0.1)
+        with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+            result = analyze(data, metric="cost", constraints=[limit], paired=True)
+        alarms += any(each.code == "serial_correlation" for each in result.diagnostics)
+    assert alarms == 0
