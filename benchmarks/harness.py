@@ -44,7 +44,7 @@ class Plan:
         runs = self.part * full
         if problem is not None and len(problem.means) >= 50:
             runs /= 4
-        runs = round(runs)
+        runs = max(round(runs), 2)  # the fewest that have a standard error
         if self.quick:
             runs = max(min(runs // 200, 20), 4)
         self.run_counts.add(runs)
