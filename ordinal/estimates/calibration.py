@@ -1,7 +1,7 @@
 """Every constant that was set by simulation, for the calibrated rule and the variances it reads.
 
 Each ends with its source: the benchmark that it was set on, and the problem if one decided it.
-docs/method.md explains the terms. A rarity is "1 in so many": such an event must have shown.
+A rarity is "1 in so many": such an event must have shown.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ NORMAL_KURTOSIS = 3.0
 
 class Calibration(NamedTuple):
     # Which designs are pooled.
-    pooled: int = 3  # the nearest so many; `budget`
+    pooled: int = 3  # the nearest so many, as with more an overloaded queue swamps them; `budget`
     clear: float = 4  # standard errors behind, to be out of the running; `tails`
     apart: float = 2  # and so many of the leader's standard deviations; `tails`: lognormal_best
     overloaded: float = 10  # times the leaders' variance; `stopping`: overloaded_rivals

@@ -15,7 +15,8 @@ Points: TypeAlias = tuple[Floats, Floats]  # values and their weights
 _CONSTANT = np.zeros(1), np.ones(1)  # the points of a limit's side
 
 
-# Shrinks each design's variance towards that of the closest designs. See docs/method.md.
+# Shrinks each design's variance towards that of the closest designs. That makes the paper's
+# Assumption 1 hold for any sample.
 
 
 class Pool(NamedTuple):

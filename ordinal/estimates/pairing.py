@@ -21,7 +21,7 @@ _DIFFERENCE_ROUNDING = 10 * ROUNDING  # a difference carries the rounding errors
 # Regression estimators for double sampling: a design with few outputs on one with more.
 #
 # The two share their first replications. The longer design's further outputs say how unusual those
-# were, and the slope says how much that mattered to the shorter. docs/method.md has the formulas.
+# were, and the slope says how much that mattered to the shorter.
 
 
 class Fit(NamedTuple):

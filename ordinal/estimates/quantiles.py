@@ -1,4 +1,4 @@
-"""A quantile of all the values of all replications. docs/method.md has the formulas."""
+"""A quantile of all the values of all replications."""
 
 import math
 import zlib
@@ -126,7 +126,11 @@ class PooledValues:
 
 
 class _Expansion(NamedTuple):
-    """The Bahadur representation: a quantile's error is the share's, over the density there."""
+    """The Bahadur representation: a quantile's error is the share's, over the density there.
+
+    A replication of n values, of which c are at most the quantile, has the pseudo-value
+    quantile + sparsity × (F n − c) / mean(n), where F = Σc / Σn.
+    """
 
     quantile: float
     sparsity: float  # 1 / density, the slope of the quantile function

@@ -3,7 +3,9 @@
 A quantile is under a threshold just if the share of values under it reaches the level. So each
 design has a *ladder*: the quantile that it would have, were its shares off by each of `RUNGS`
 standard errors. These are Woodruff's limits at every confidence. A comparison is as safe as the
-likeliest pair of rungs that would reverse it. docs/method.md has the formulas.
+likeliest pair of rungs that would reverse it: its z² is the least u² + v² at which one
+side's limit at rung u reaches the other's at rung v. So a far rival is soon settled, however noisy
+its own quantile is, as nearly all its values are beyond the threshold.
 """
 
 import numpy as np

@@ -79,6 +79,8 @@ class Best(Goal):
         outranked = (objective > objective[last]) & full
         excesses = self.constraints.excess([field.means for field in fields])
         for (_, field), excess in zip(limited, excesses, strict=True):
+            # Without the tails of designs that are only behind on the objective, a skewed choice
+            # is let past a limit twice as often.
             poolable = running | ~(outside | far_noisier(field.summary, ranking[last : last + 1]))
             order = np.lexsort((np.abs(excess[ranking]), outranked, ~poolable[ranking]))
             field.smooth(ranking[order], poolable)

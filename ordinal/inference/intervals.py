@@ -1,4 +1,4 @@
-"""Intervals, contenders and differences. docs/method.md says how each is made."""
+"""Intervals, contenders and differences."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

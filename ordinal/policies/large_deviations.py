@@ -1,4 +1,4 @@
-"""The adaptive procedure of Section 5, with safeguards. docs/method.md explains them."""
+"""The adaptive procedure of Section 5, with safeguards. docs/method.md outlines them."""
 
 import math
 from typing import NamedTuple

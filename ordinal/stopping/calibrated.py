@@ -1,8 +1,13 @@
-"""The indifference-zone rule for outputs of unknown range. docs/method.md explains each term.
+"""The indifference-zone rule for outputs of unknown range. docs/method.md has the outline.
 
 It is a sequential Welch test of each comparison, with allowances for skew and heavy tails, and a
 Bonferroni sum over the comparisons. No such rule can be proved, so its constants are calibrated.
 They are in `estimates/calibration.py`.
+
+Two tidier statistics do worse. The estimated rate in the paper's Lemma 2 is infinite for a sample
+of all zeros. Empirical likelihood with one unseen output errs about 6% of the time on `gamma_best`
+if that output is 5 standard deviations off. At 10 it takes about a third more replications, and
+still needs the least sample.
 """
 
 import math
@@ -26,7 +31,6 @@ _GAMMA_KURTOSIS = 1.5  # a gamma distribution's excess kurtosis, per unit of its
 # After n outputs, an event of chance c / n has gone unseen with probability alpha, where c = log(1
 # / alpha). If it lies B from the mean, it moves the mean by c B / n. So each side of a comparison
 # needs n ≥ c B / gap, up to a cap at which the sample is trusted to show its own tails.
-# docs/method.md has the reasons.
 
 
 def least_sample(comparisons: Comparisons, level: float) -> Floats:

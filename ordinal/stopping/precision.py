@@ -1,7 +1,7 @@
 """The rule of `estimate`: Chow and Robbins' sequential interval, with allowances for skew.
 
 A run that stops as soon as its interval is narrow stops soonest on the samples that have yet to
-show their tail, whose means are also furthest off. docs/method.md explains the allowances.
+show their tail, whose means are also furthest off.
 """
 
 import math

@@ -1,6 +1,7 @@
 """Problem P (Section 3), solved in the ratios r_j = p_j / p_b and the level z = h / p_b.
 
 Theorem 1 then reads: G_j(1, r_j) = z for every rival (8), and Σ I_b / I_j = 1 (7).
+The unknowns are the tilts of each pair, as I = θΛ′ − Λ then needs no inversion.
 """
 
 import math
