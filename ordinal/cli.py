@@ -94,7 +94,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.plot:
             _plot(result, options.plot)
         if options.report:
-            result.to_html(options.report)
+            result.to_html(options.report, title=options.title, labels=dict(options.label))
         _print(text)
     except MemoryError:
         return _refuse("There is not enough memory. Keep only the rows and columns that you need.")
@@ -275,6 +275,15 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--plot", metavar="FILE", help="draw the means in a png, svg or pdf file")
     group.add_argument("--report", metavar="FILE", help="write a web page for a manager")
+    group.add_argument("--title", metavar="TEXT", help="the report's heading")
+    group.add_argument(
+        "--label",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "TEXT"),
+        help='what the report calls a field or a parameter, as in --label wait "wait (hours)"',
+    )
 
 
 def number(text: str) -> float:

@@ -141,6 +141,15 @@ def test_the_report_is_the_results_page(run):
     assert code == 2 and "nowhere" in err
 
 
+def test_the_report_takes_a_title_and_labels(run):
+    Path("runs.csv").write_text("design,y\na,0.6\na,0.7\nb,0.8\nb,0.9\n")
+    assert run("analyze runs.csv --report page.html --title Tills --label y wait(hours)")[0] == 0
+    page = Path("page.html").read_text("utf-8")
+    assert "<h1>Tills</h1>" in page and "mean wait(hours), 0.65" in page
+    code, _, err = run("analyze runs.csv --report page.html --label z wait")
+    assert code == 2 and "'z'" in err
+
+
 def test_advice_names_options_and_leaves_users_names_alone(run):
     rows = [f'"beds=4, alpha={a}",1,{x}' for a, x in ((0.5, 1), (0.5, 2), (0.9, 3), (0.9, 5))]
     Path("grid.csv").write_text("\n".join(["Scenario,Rep,Wait", *rows]))

@@ -240,12 +240,14 @@ class Presentation:
         return least >= 0 and 0.5 < most <= 1 and not estimate.exact
 
     def said_to_be_share(self, estimate: FieldEstimate) -> bool | None:
-        """By `Share`, or by the unit in a label's brackets. None if it was left unsaid."""
+        """By `Share`, or by the unit in brackets after a name. None if it was left unsaid."""
         if isinstance(estimate.measure.estimator, Share):
             return True
-        unit = _UNIT.search(self.describe(estimate.measure)) if self.labels else None
+        text = self.describe(estimate.measure)
+        unit = _UNIT.search(text)
         if unit and unit[1] == "%":  # which the outputs may be in already
-            return self._range(estimate)[1] <= 1
+            is_label = text != one_line(estimate.measure.description, IN_FULL)
+            return self._range(estimate)[1] <= 1 if is_label else None
         return unit[1] == "share" if unit else None
 
     def _range(self, estimate: FieldEstimate) -> tuple[float, float]:

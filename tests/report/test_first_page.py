@@ -92,6 +92,23 @@ def test_a_unit_in_a_label_says_what_is_a_share_and_a_guess_is_owned_up_to(label
     assert ("written as percentages" in cheapest().to_html(labels=labels)) == ("wait" not in labels)
 
 
+@pytest.mark.parametrize("labels", [None, {"rota": "the rota"}])
+def test_a_unit_in_a_heading_never_turns_its_values_into_percentages(labels):
+    rng = np.random.default_rng(1)
+    runs = pd.DataFrame(
+        {
+            "rota": ["old", "new"] * 20,
+            "wait (hours)": rng.uniform(0.5, 1, 40),
+            "loss (%)": rng.uniform(0.1, 0.4, 40),
+        }
+    )
+    result = ordinal.analyze(runs, design="rota", metric="wait (hours)", baseline="old")
+    rows = rows_of(first_page(result, labels=labels))
+    for field in ("wait (hours)", "loss (%)"):
+        today = float(rows[f"mean {field}"][0].split()[0])
+        assert today == pytest.approx(runs[field][::2].mean(), abs=0.005)
+
+
 def test_a_small_share_is_a_percentage_on_the_page_and_prints_as_it_was_asked():
     def calls(rng, lines):
         return {"lost": rng.random(200) < 0.1 / lines}
