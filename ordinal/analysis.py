@@ -19,7 +19,7 @@ from ordinal.estimates.limits import Limit
 from ordinal.goals.base import Goal, Objective
 from ordinal.goals.precision import Precision
 from ordinal.loop.ledger import UNFINISHED, Batch
-from ordinal.loop.question import Question, check_top, checked_goal
+from ordinal.loop.question import OBJECTIVE, Question, check_top, checked_goal
 from ordinal.loop.rounds import Rounds
 from ordinal.loop.settings import Settings
 from ordinal.loop.status import ANALYSED, Diagnostic
@@ -218,6 +218,8 @@ def analyze(
     if rule is not None:
         _check_bounds(runs, rule)
     _check_percentages(runs, settings, delta or accuracy.precision)
+    labels = [x.label for x, flag in zip(settings.measures, runs.in_percent, strict=True) if flag]
+    settings = attrs.evolve(settings, percentages=(*labels, *sorted(runs.rows.percentages)))
     return _judged(runs, settings, alpha)
 
 
@@ -270,7 +272,7 @@ def _check_percentages(runs: "Replications", question: Question, delta: float | 
     def check(what: str, number: float, heading: Hashable, samples: Iterable[Floats]) -> None:
         if abs(number) >= 1 and all(abs(values).max() < abs(number) for values in samples):
             raise ValueError(
-                f"Column {heading!r} is written in percent, so {what} of {number:g} means "
+                f"{heading!r} is written in percent, so {what} of {number:g} means "
                 f"{100 * number:g}%, which is above all its values. For {number:g}%, give "
                 f"{number / 100:g}."
             )
@@ -279,7 +281,7 @@ def _check_percentages(runs: "Replications", question: Question, delta: float | 
         check(
             "a delta" if question.goal.compares else "a precision",
             delta,
-            runs.headings[0],
+            question.measures[0].label or OBJECTIVE,
             runs.values,
         )
     others = zip(question.asked, runs.measures[1:], runs.in_percent[1:], strict=True)

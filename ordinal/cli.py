@@ -88,6 +88,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as end:  # argparse has printed the help, the version or the mistake
         return _BAD_CALL if end.code else 0
     try:
+        if (options.title or options.label) and not options.report:
+            return _refuse("--title and --label are for the report. Give --report FILE too.")
         with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):  # in the notes
             result = options.answer(options)
         text = _text(result, options)

@@ -148,6 +148,8 @@ def test_the_report_takes_a_title_and_labels(run):
     assert "<h1>Tills</h1>" in page and "mean wait(hours), 0.65" in page
     code, _, err = run("analyze runs.csv --report page.html --label z wait")
     assert code == 2 and "'z'" in err
+    code, _, err = run("analyze runs.csv --title Tills")
+    assert code == 2 and "--report" in err
 
 
 def test_advice_names_options_and_leaves_users_names_alone(run):

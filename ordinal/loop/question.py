@@ -95,10 +95,15 @@ def check_top(goal: Goal, top: int) -> None:
 
 @attrs.frozen(kw_only=True)
 class Question:
-    """`select_best` documents the fields. ``columns`` names the parts of a table's designs."""
+    """`select_best` documents the fields, but for two that come from a table.
+
+    ``columns`` names the parts of its designs. ``percentages`` has the labels of the measures and
+    other fields whose cells had a percent sign.
+    """
 
     names: tuple[Name, ...] = attrs.field(converter=_as_names)
     columns: tuple[str, ...] = ()
+    percentages: tuple[str | None, ...] = ()
     fixed: Fixed = attrs.Factory(lambda self: fixed_in(self.names), takes_self=True)
     goal: Goal = attrs.field(default=None, converter=checked_goal)
     maximize: bool = attrs.field(default=False, validator=_checks.by(_checks.flag))
@@ -176,6 +181,7 @@ class Question:
         return Question(
             names=self.names,
             columns=self.columns,
+            percentages=self.percentages,
             fixed=self.fixed,
             goal=self.goal.with_fields(self._named_fields[len(self.constraints) :]),
             maximize=self.maximize,

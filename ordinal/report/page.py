@@ -101,6 +101,8 @@ def _assumptions(shown: Presentation) -> Iterator[str]:
     in_tables = {*shown.other_keys, *(each.measure.label for each in shown.asked)}
     if same := [(key, given(x)) for key, x in constants.items() if key not in in_tables]:
         yield f"Every replication had {_listed(shown, same)}."
+    if shares := [shown.describe(measure) for measure in shown.guessed_shares]:
+        yield f"Taken for a share, as it lies between 0 and 1: {'; '.join(shares)}."
 
 
 def _listed(shown: Presentation, values: Sequence[tuple[str, str]]) -> str:
@@ -265,9 +267,7 @@ def analysts_notes(shown: Presentation) -> list[str]:
         message = printable(finding.message)
         if finding.code != audience.ADVICE and message != shown.audience.explain(finding):
             found.append(message)
-    others = (fields.other(shown.result, key) for key in shown.other_keys)
-    unsaid = [each for each in (*shown.asked, *others) if shown.said_to_be_share(each) is None]
-    if shares := [each.measure.label or OBJECTIVE for each in unsaid if shown.is_percentage(each)]:
+    if shares := [measure.label or OBJECTIVE for measure in shown.guessed_shares]:
         found.append(
             f"The outputs of {listed(shares)} lie between 0 and 1, so they are written as "
             f'percentages. If that is wrong, give a label with the unit, as in "wait (hours)".'

@@ -11,7 +11,7 @@ import numpy as np
 
 from ordinal._text import and_more, called, counted, one_line, plural
 from ordinal._types import Floats, Ints, Name
-from ordinal.estimates.statistics import Mean, Share
+from ordinal.estimates.statistics import Mean, Ratio, Share
 from ordinal.goals.worst_case import WorstCase
 from ordinal.inference import fields, statuses
 from ordinal.inference.fields import FieldEstimate
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 TABLE_ROWS = 12
 MOST_ROWS = 200  # in any table or figure
 _MOST_CHOICES = 12  # that are named in a sentence
-_UNIT = re.compile(r"\(([^()]+)\)$")  # as in "wait (minutes)"
+_UNIT = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")  # as in "wait (minutes)" or "wait [h]"
 
 _CERTIFIED = {
     Status.CHOSEN: "chosen",
@@ -58,6 +58,13 @@ def better(measure: Measure) -> str:
 
 def _and(items: list[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def _unit(text: str) -> str | None:
+    if "%" in text:
+        return "%"
+    found = _UNIT.search(text)
+    return found[1] if found else None
 
 
 class Presentation:
@@ -239,16 +246,28 @@ class Presentation:
         least, most = self._range(estimate)
         return least >= 0 and 0.5 < most <= 1 and not estimate.exact
 
+    @cached_property
+    def guessed_shares(self) -> list[Measure]:
+        """The measures that are written as percentages on nothing but their range."""
+        others = (fields.other(self.result, key) for key in self.other_keys)
+        unsaid = (each for each in (*self.asked, *others) if self.said_to_be_share(each) is None)
+        return [each.measure for each in unsaid if self.is_percentage(each)]
+
     def said_to_be_share(self, estimate: FieldEstimate) -> bool | None:
-        """By `Share`, or by the unit in brackets after a name. None if it was left unsaid."""
-        if isinstance(estimate.measure.estimator, Share):
+        """By `Share`, a table's cells, or the unit in a label or a name. None if it was unsaid."""
+        measure = estimate.measure
+        if isinstance(measure.estimator, Share) or measure.label in self.question.percentages:
             return True
-        text = self.describe(estimate.measure)
-        unit = _UNIT.search(text)
-        if unit and unit[1] == "%":  # which the outputs may be in already
-            is_label = text != one_line(estimate.measure.description, IN_FULL)
-            return self._range(estimate)[1] <= 1 if is_label else None
-        return unit[1] == "share" if unit else None
+        of_name = _unit(measure.description)
+        unit = _unit(self.describe(measure)) or of_name
+        if unit is None:
+            return None
+        if isinstance(measure.estimator, Ratio) and self._label_of(measure) is None:
+            return False  # the unit is that of one of its fields
+        # Outputs whose own name has a percent sign are in percent already.
+        is_share = unit == "share" or (unit == "%" and of_name != "%")
+        least, most = self._range(estimate)
+        return is_share and least >= 0 and most <= 1
 
     def _range(self, estimate: FieldEstimate) -> tuple[float, float]:
         if (label := estimate.measure.label) not in self._ranges:

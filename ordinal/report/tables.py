@@ -95,8 +95,9 @@ def _front_table(shown: Presentation, most: int, width: int, others: list[str]) 
             for row, (step, *ends) in enumerate(found, start=1):
                 steps[row] = number.of_changes.with_change(step, *ends)
         columns += [_estimates(shown, estimate, designs, width), ["step", *steps]]
+        if estimate is shown.objective:
+            columns += _gains(shown, designs)
     columns += [
-        *_gains(shown, designs),
         *_limits(shown, designs, width, but=[shown.objective, *shown.further]),
         *_others(shown, designs, width, others),
         _replications(result.counts[designs]),

@@ -194,9 +194,10 @@ def _question_data(question: Question) -> Data:
     """A result's question has labels in place of the user's functions."""
     return {
         "names": _names_data(question.names),
-        # A question from release 0.2's pickles has none of these three.
+        # A question from release 0.2's pickles has none of these four.
         "fixed": getattr(question, "fixed", ()),
         "columns": getattr(question, "columns", ()),
+        "percentages": getattr(question, "percentages", ()),
         "goal": goal_data(getattr(question, "goal", None)),
         "metric": _field_data(question.metric),
         "maximize": question.maximize,
@@ -214,6 +215,7 @@ def _question(data: Data) -> Question:
     return Question(
         names=_names(data["names"]),
         columns=data.get("columns", ()),
+        percentages=data.get("percentages", ()),
         fixed=data.get("fixed", ()),
         goal=goal_from(data.get("goal")),
         metric=field_from(data["metric"]),

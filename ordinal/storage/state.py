@@ -62,7 +62,8 @@ def identity_in(state: Mapping[str, Any]) -> Json:
 def settings_of(settings: Settings, names: list[Any]) -> Json:
     """Every option but the names, which are given as they are stored."""
     options = attrs.asdict(settings, recurse=False)
-    del options["names"], options["columns"], options["goal"], options["baseline"]
+    for key in ("names", "columns", "percentages", "goal", "baseline"):
+        del options[key]
     options["metric"] = settings.question.metric  # with labels in place of functions
     options["constraints"] = settings.question.constraints
     stored = {key: _described(value) for key, value in options.items()}

@@ -573,7 +573,9 @@ def _summarized(
         summaries = _summaries_of_lists(statistic, [each.to_numpy() for each in lists], sizes)
     else:
         summaries = _summaries_of_rows(statistic, fields, sizes)
-    return _Measured(np.where(sizes > 0, statistic.of_each(summaries), np.nan), summaries)
+    values = np.where(sizes > 0, statistic.of_each(summaries), np.nan)
+    in_percent = len(outputs) == 1 and rows.in_percent[outputs[0]]  # a ratio has a unit of its own
+    return _Measured(values, summaries, in_percent=in_percent)
 
 
 def _summaries_of_rows(statistic: Statistic, fields: Sequence[Floats], sizes: Ints) -> Floats:

@@ -35,6 +35,7 @@ class Part(NamedTuple):
     others: pd.DataFrame
     counter: Hashable
     columns: list[list[Column]]  # those from which each output was read
+    percentages: frozenset[str] = frozenset()  # the ``others`` whose cells have a percent sign
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +53,8 @@ class Rows:
         The columns with no role: those of numbers, and those of text that repeats.
     counter, headings
         The headings of the column of runs and of each output. None stands for no column.
+    in_percent, percentages
+        For each output, whether its cells have a percent sign, and which of the ``others`` do.
     counts_rows
         Whether the runs' numbers only count each file's rows.
     """
@@ -63,6 +66,7 @@ class Rows:
     counter: Hashable
     headings: list[Hashable]
     in_percent: list[bool]
+    percentages: frozenset[str]
     counts_rows: bool
 
     def note(self, diagnostic: Diagnostic) -> None:
@@ -118,9 +122,11 @@ def long_part(
             else:
                 data[number] = _output(table, column)
     taken = [counter, failed_by, *design, *sources]
-    others = _others(table, [column for column in table.named if column not in taken])
+    spare = [column for column in table.named if column not in taken]
+    others = _others(table, spare)
+    percentages = frozenset(str(x.name) for x in spare if x.numeric and PERCENT in x.units)
     frame = pd.DataFrame(data, copy=False)
-    return Part(table, names, frame, others, counter and counter.name, columns)
+    return Part(table, names, frame, others, counter and counter.name, columns, percentages)
 
 
 def wide_part(
@@ -183,6 +189,7 @@ def join(parts: Sequence[Part], counts_rows: bool = False) -> Rows:
         counter=parts[0].counter if "run" in frame else None,
         headings=[own[0].name if own else None for own in columns],
         in_percent=[PERCENT in _checked_units(own) for own in columns],
+        percentages=frozenset().union(*(part.percentages for part in parts)),
         counts_rows=counts_rows,
     )
 

@@ -90,23 +90,44 @@ def test_a_unit_in_a_label_says_what_is_a_share_and_a_guess_is_owned_up_to(label
     rows = rows_of(first_page(cheapest(), labels=labels))
     assert {name.split()[1] for name, cells in rows.items() if "%" in cells[1]} == in_percent
     assert ("written as percentages" in cheapest().to_html(labels=labels)) == ("wait" not in labels)
+    assert ("Taken for a share" in first_page(cheapest(), labels=labels)) == ("wait" not in labels)
 
 
-@pytest.mark.parametrize("labels", [None, {"rota": "the rota"}])
-def test_a_unit_in_a_heading_never_turns_its_values_into_percentages(labels):
-    rng = np.random.default_rng(1)
-    runs = pd.DataFrame(
-        {
-            "rota": ["old", "new"] * 20,
-            "wait (hours)": rng.uniform(0.5, 1, 40),
-            "loss (%)": rng.uniform(0.1, 0.4, 40),
-        }
-    )
-    result = ordinal.analyze(runs, design="rota", metric="wait (hours)", baseline="old")
-    rows = rows_of(first_page(result, labels=labels))
-    for field in ("wait (hours)", "loss (%)"):
-        today = float(rows[f"mean {field}"][0].split()[0])
-        assert today == pytest.approx(runs[field][::2].mean(), abs=0.005)
+@pytest.mark.parametrize(
+    ("heading", "cell", "label", "written"),
+    [
+        ("wait (hours)", "0.8", None, "0.8"),
+        ("wait [h]", "0.8", None, "0.8"),
+        ("wait (hours)", "0.8", "waiting time", "0.8"),
+        ("loss (%)", "0.8", None, "0.8"),
+        ("loss %", "0.8", "calls lost (%)", "0.8"),
+        ("loss (%)", "0.2", "calls lost (share)", "20%"),
+        ("loss (%)", "8%", None, "8%"),
+        ("loss", "8%", "calls lost", "8%"),
+        ("loss", "0.08", "% lost", "8%"),
+        ("growth", "-3", "growth (%)", "-3"),
+        ("market (share)", "35", None, "35"),
+        ("market (share)", "0.35", None, "35%"),
+    ],
+)
+@pytest.mark.parametrize("role", ["metric", "quantile", "other"])
+def test_a_figure_on_the_page_means_what_its_cells_did(heading, cell, label, written, role):
+    number, sign = float(cell.rstrip("%")), "%" * cell.endswith("%")
+    cells = [f"{number * factor:.6g}{sign}" for factor in (0.99, 1, 1.01, 0.5, 0.6, 0.7)]
+    runs = pd.DataFrame({"rota": list("aaabbb"), "cost": [5, 7, 6, 3, 2, 4], heading: cells})
+    metric = {"metric": heading, "quantile": ordinal.Quantile(heading, 0.5), "other": "cost"}[role]
+    result = analyze(runs, design="rota", metric=metric, baseline="a", replication=False)
+    labels = {heading: label or heading, "rota": "the rota"}
+    rows = rows_of(first_page(pickle.loads(pickle.dumps(result)), labels=labels))
+    (today,) = [own[0].split()[0] for name, own in rows.items() if name.endswith(labels[heading])]
+    assert today.endswith("%") == written.endswith("%")
+    assert float(today.rstrip("%")) == pytest.approx(float(written.rstrip("%")))
+
+
+def test_a_ratio_does_not_take_the_unit_of_its_denominator():
+    runs = pd.DataFrame({"rota": list("aaabbb"), "wait": [0.1, 0.2, 0.3] * 2, "idle (share)": 0.5})
+    result = analyze(runs, design="rota", metric=ordinal.Ratio("wait", "idle (share)"))
+    assert rows_of(first_page(result))["wait / idle (share)"][0].startswith("0.4")
 
 
 def test_a_small_share_is_a_percentage_on_the_page_and_prints_as_it_was_asked():
