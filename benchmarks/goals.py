@@ -30,7 +30,8 @@ def _both_ways() -> Iterator[tuple[str, str, Problem]]:
 
 def certifying(plan: Plan) -> None:
     """`IndifferenceZone` for shortlists and limits, at α = 0.05: broken promises in percent, and
-    replications beside equal shares under the same rule, from the fewest runs named below."""
+    replications beside equal shares under the same rule, from 80 runs. The problems down to
+    `one_qualifies` were held out from tuning."""
     header("problem", "paired", "runs", "broken (95% interval)", "replications", "÷ equal")
     ratios = defaultdict(dict)
     for group, name, problem in _both_ways():

@@ -42,7 +42,10 @@ def _certify(problem: Problem, seed: int) -> tuple[float, ...]:
 
 
 def tails(plan: Plan) -> None:
-    """The calibrated rule at α = 0.05 where a tail hides the best, and where it does not."""
+    """The calibrated rule at α = 0.05 where a tail hides the best, and where it does not.
+
+    The rule was tuned on these problems.
+    """
     header("problem", "runs", "wrong", "warned", "wrong, not warned", "median replications")
     ordinary = {name: REFERENCE[name] for name in ("lognormal_slippage", "rare_loss_pair")}
     for name, problem in {**HOSTILE, **ordinary}.items():
@@ -56,7 +59,7 @@ def tails(plan: Plan) -> None:
 
 
 def worst_cases(plan: Plan) -> None:
-    """The calibrated rule at α = 0.05 on the four problems where it comes nearest to α, with enough
+    """The calibrated rule at α = 0.05 on four problems where it comes near to α, with enough
     runs to tell: broken promises, in percent."""
     header("problem", "paired", "runs", "broken (95% interval)", "replications")
     for name, problem in {

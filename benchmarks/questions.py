@@ -71,7 +71,7 @@ def broken_promises(plan: Plan) -> None:
 
 
 def cost(plan: Plan, title: str, among: dict[str, Tabulated]) -> dict[str, float]:
-    print(f"\n### {title}\n\nEqual shares have the same rule. α is 0.05, and 0.01 for `booster`.")
+    print(f"\n### {title}\n\nEqual shares have the same rule.")
     header("problem", "designs", "wrong", "replications", "equal shares", "÷ equal")
     ratios = {}
     for name, problem in among.items():
@@ -194,7 +194,9 @@ def questions(plan: Plan) -> None:
     """
     broken_promises(plan)
     cost(plan, "Replications on the reference problems", problems.REFERENCE)
-    print(f"On `booster`, APE takes about {_APE:,} (Kone, Jourdan and Kaufmann 2025).")
+    print(
+        f"α is 0.01 on `booster`, where APE takes about {_APE:,} (Kone, Jourdan and Kaufmann 2025)."
+    )
     ratios = cost(plan, "Replications on problems that nothing was tuned on", problems.HELD_OUT)
     plan.headline("Fronts, worst cases and scenarios", "equal shares", "replications", ratios)
     precision(plan)

@@ -1,4 +1,4 @@
-"""What a goal must provide, and what the goals share. docs/method.md explains each of them."""
+"""What a goal must provide, and what the goals share."""
 
 from __future__ import annotations
 
