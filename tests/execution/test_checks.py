@@ -96,8 +96,10 @@ def test_a_list_that_is_never_cleared_is_named_as_the_cause(run, module):
             waits.extend(rng.exponential(200 / staff, 20))
             return sum(waits) / len(waits) + staff
     """)
-    with pytest.warns(ReliabilityWarning, match="State carries over"):
+    # The outputs depend on which worker ran what, so there may be other warnings too.
+    with pytest.warns(ReliabilityWarning) as seen:
         result = run(ordinal.grid(ward.evening, staff=[12, 8, 5]))
+    assert any("State carries over" in str(each.message) for each in seen)
     assert [each.code for each in result.diagnostics if each.withholds] == ["remembers"]
     assert ward.waits == []
 
