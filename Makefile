@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# The peers hold NumPy back, so the benchmarks have an environment of their own.
+BENCH = build/bench-venv
 
 .PHONY: demo test test-oldest test-newest test-windows docs lint paper bench bench-quick clean
 
@@ -26,12 +28,12 @@ test-newest test-oldest test-windows: test-%: $(VENV)/.core
 paper: $(VENV)/.plot
 	$(BIN)/python examples/paper.py build/paper
 
-bench: $(VENV)/.bench
-	MRG32K3A_BACKEND=rust $(BIN)/python -m benchmarks
-	$(BIN)/python -m benchmarks.headline
+bench: $(BENCH)/.bench
+	MRG32K3A_BACKEND=rust $(BENCH)/bin/python -m benchmarks
+	$(BENCH)/bin/python -m benchmarks.headline
 
-bench-quick: $(VENV)/.bench
-	$(BIN)/python -m benchmarks --quick
+bench-quick: $(BENCH)/.bench
+	$(BENCH)/bin/python -m benchmarks --quick
 
 clean:
 	rm -rf $(VENV) build dist
@@ -41,6 +43,11 @@ $(VENV)/.core: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.docs $(VENV)/.plot $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.dev $(VENV)/.docs $(VENV)/.plot: $(VENV)/.%: $(VENV)/.core
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(BENCH)/.bench: pyproject.toml
+	$(PYTHON) -m venv $(BENCH)
+	$(BENCH)/bin/python -m pip install --quiet --editable ".[bench]"
 	touch $@
