@@ -32,7 +32,7 @@ def cores(plan: Plan) -> None:
             list(pool.map(_loop, [light] * 2, [replications] * 2))
 
         bare(10)
-        times = seconds(*works, bare, repeats=1 if plan.quick else max(round(5 * plan.part), 1))
+        times = seconds(*works, bare, repeats=1 if plan.quick else max(round(3 * plan.part), 1))
     header("run", "time", "speed ÷ in process", "speed ÷ two workers")
     labels = ("in process", "two workers", "two workers, model holds 50 MB", "two bare loops")
     for label, taken in zip(labels, times, strict=True):

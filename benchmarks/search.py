@@ -109,19 +109,16 @@ def _later_gains(problem: Problem, budget: int, results: list[ordinal.Result]) -
     return [math.inf if before is None else before - (after or 0) for before, after in pairs]
 
 
-def _report_later_gains(gains: list[float]) -> None:
-    print(
-        f"\n{len(gains)} of ordinal's searches ended with `improving` False. Four times "
-        f"the budget gained more than a delta in {sum(gain > 1 for gain in gains)} of them."
-    )
+def _rivals(plan: Plan, budget: int) -> Mapping[str, Any]:
+    """A quick run has none, as the tests do without their packages."""
+    return {} if plan.quick else peers.settings(budget)
 
 
-def _beside_peers(plan: Plan, budget: int, rivals: Mapping[str, Any], name: str) -> tuple:
+def _beside_peers(plan: Plan, budget: int, name: str) -> tuple:
     problem = HELD_OUT[name]
     results = _searches(plan, name, problem, budget, _RUNS)
-    theirs = [_peer(plan, name, budget, *each) for each in rivals.items()]
-    later = _later_gains(problem, budget, results)
-    return _shortfalls(problem, results), _certified(results), later, theirs
+    theirs = [_peer(plan, name, budget, *each) for each in _rivals(plan, budget).items()]
+    return _shortfalls(problem, results), _certified(results), theirs
 
 
 def against_peers(plan: Plan) -> None:
@@ -137,28 +134,23 @@ def against_peers(plan: Plan) -> None:
 
     The peers' choices are kept in build/search-peers.
     """
-    gains = []
     plan.runs(_RUNS)  # for the page, as the workers' copies of the plan are not read
-    for budget in _BUDGETS:
-        rivals = peers.settings(budget)
-        if plan.quick:  # the others need packages that the tests do without
-            rivals = {}
+    budgets = _BUDGETS[:1] if plan.quick else _BUDGETS
+    # The longest start first, so that the workers finish together.
+    cells = {each: plan.map(partial(_beside_peers, plan, each), HELD_OUT) for each in budgets[::-1]}
+    for budget in budgets:
+        rivals = _rivals(plan, budget)
         print(f"\nAt {budget:,} replications.")
         header("problem", "ordinal", "certified", *rivals, "ratio")
         ratios = {}
-        cells = plan.map(partial(_beside_peers, plan, budget, rivals), HELD_OUT)
-        for name, (ours, certified, later, theirs) in zip(HELD_OUT, cells, strict=True):
-            gains += later
+        for name, (ours, certified, theirs) in zip(HELD_OUT, cells[budget], strict=True):
             best = min((each.mean for each in theirs), default=math.nan)
             ratios[name] = (ours.mean + _FLOOR) / (best + _FLOOR)
             row(name, ours, certified, *theirs, f"{ratios[name]:.2f}")
         row("geometric mean", *[""] * (2 + len(rivals)), f"{geometric_mean(ratios.values()):.2f}")
-        if plan.quick:
-            return
         if budget == 2000:
             task = "Search a large space in 2,000 replications"
             plan.headline(task, "the best of TPE, GP and CMA-ES", "shortfall", ratios)
-    _report_later_gains(gains)
 
 
 def _solver(plan: Plan, name: str, solver: str) -> list[float]:
@@ -232,7 +224,10 @@ def tuning(plan: Plan) -> None:
             cells.append(_shortfalls(problem, results))
             gains += _later_gains(problem, budget, results)
         row(name, len(problem.space), *cells)
-    _report_later_gains(gains)
+    print(
+        f"\n{len(gains)} searches ended with `improving` False. Four times the budget gained more "
+        f"than a delta in {sum(gain > 1 for gain in gains)} of them."
+    )
 
 
 def _bowl(rng, **plan):
@@ -247,7 +242,7 @@ def own_cost(plan: Plan) -> None:
     """
     space = numbered("x", 12, range(41))
     header("replications", "seconds", "ms a replication", "MB", "kB a replication")
-    for budget in (2000,) if plan.quick else (2000, 10_000, 40_000):
+    for budget in (2000,) if plan.quick else (2000, 20_000):
         run = partial(ordinal.search, _bowl, space, budget=budget, rng=plan.seed, progress=False)
         began = time.process_time()
         run()
