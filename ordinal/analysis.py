@@ -218,8 +218,8 @@ def analyze(
     if rule is not None:
         _check_bounds(runs, rule)
     _check_percentages(runs, settings, delta or accuracy.precision)
-    labels = [x.label for x, flag in zip(settings.measures, runs.in_percent, strict=True) if flag]
-    settings = attrs.evolve(settings, percentages=(*labels, *sorted(runs.rows.percentages)))
+    signed = [x.label for x, flag in zip(settings.measures, runs.in_percent, strict=True) if flag]
+    settings = attrs.evolve(settings, percentages=(*signed, *sorted(runs.rows.percentages)))
     return _judged(runs, settings, alpha)
 
 

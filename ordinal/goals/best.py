@@ -80,7 +80,7 @@ class Best(Goal):
         excesses = self.constraints.excess([field.means for field in fields])
         for (_, field), excess in zip(limited, excesses, strict=True):
             # Without the tails of designs that are only behind on the objective, a skewed choice
-            # is let past a limit twice as often.
+            # is let past a limit too often.
             poolable = running | ~(outside | far_noisier(field.summary, ranking[last : last + 1]))
             order = np.lexsort((np.abs(excess[ranking]), outranked, ~poolable[ranking]))
             field.smooth(ranking[order], poolable)

@@ -98,7 +98,7 @@ class Question:
     """`select_best` documents the fields, but for two that come from a table.
 
     ``columns`` names the parts of its designs. ``percentages`` has the labels of the measures and
-    other fields whose cells had a percent sign.
+    other fields whose cells had a percent sign. That of an objective with no name is None.
     """
 
     names: tuple[Name, ...] = attrs.field(converter=_as_names)

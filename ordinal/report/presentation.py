@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 TABLE_ROWS = 12
 MOST_ROWS = 200  # in any table or figure
 _MOST_CHOICES = 12  # that are named in a sentence
-_UNIT = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")  # as in "wait (minutes)" or "wait [h]"
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")  # as in "wait (minutes)" or "wait [h]"
+# As in "% late" or "late_pct". That of "95% of waits" belongs to its number.
+_PERCENT = re.compile(r"(?<!\d)(?<!\d\s)%|(?<![a-z])(pct|percent(age)?)(?![a-z])", re.IGNORECASE)
 
 _CERTIFIED = {
     Status.CHOSEN: "chosen",
@@ -61,10 +63,10 @@ def _and(items: list[str]) -> str:
 
 
 def _unit(text: str) -> str | None:
-    if "%" in text:
-        return "%"
-    found = _UNIT.search(text)
-    return found[1] if found else None
+    """What a name or a label has in its last brackets, or "%" in any of its spellings."""
+    bracketed = _BRACKETED.findall(text)
+    unit = bracketed[-1] if bracketed else None
+    return "%" if _PERCENT.search(unit or text) else unit
 
 
 class Presentation:
@@ -254,7 +256,10 @@ class Presentation:
         return [each.measure for each in unsaid if self.is_percentage(each)]
 
     def said_to_be_share(self, estimate: FieldEstimate) -> bool | None:
-        """By `Share`, a table's cells, or the unit in a label or a name. None if it was unsaid."""
+        """By `Share`, a table's cells, or the unit in a label or a name. None if it was unsaid.
+
+        A unit counts only for outputs of 0 to 1, as others may have been multiplied by 100 already.
+        """
         measure = estimate.measure
         if isinstance(measure.estimator, Share) or measure.label in self.question.percentages:
             return True
@@ -264,7 +269,7 @@ class Presentation:
             return None
         if isinstance(measure.estimator, Ratio) and self._label_of(measure) is None:
             return False  # the unit is that of one of its fields
-        # Outputs whose own name has a percent sign are in percent already.
+        # Outputs whose own name says percent have been multiplied already.
         is_share = unit == "share" or (unit == "%" and of_name != "%")
         least, most = self._range(estimate)
         return is_share and least >= 0 and most <= 1

@@ -197,7 +197,8 @@ def advice(shown: Presentation) -> Iterator[str]:
     elif result.stopped_by == ANALYSED and shown.audience is not MANAGER:
         yield from _next_step(shown)
     elif remaining:
-        yield f"Roughly {_roughly(remaining)} more replications would settle it."
+        more = f"{_roughly(remaining)} more {plural('replication', remaining)}"
+        yield f"Roughly {more} would settle it."
 
 
 def as_diagnostics(result: Result) -> list[Diagnostic]:

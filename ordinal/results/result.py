@@ -229,10 +229,9 @@ class Result(Picklable, Exportable):
             The page's heading. The default is the question that the run asked.
         labels
             What to call fields and parameters, as in ``{"wait": "wait (minutes)"}``. The key
-            ``"objective"`` stands for the objective, which may have no name of its own. A field
-            of 0 to 1 with the unit ``(share)`` is written as a percentage. So is one labelled
-            ``(%)``, unless its own name has that sign and so says that it is in percent already.
-            So is one with no unit, if some of its outputs pass a half.
+            ``"objective"`` stands for the objective, which may have no name of its own. The unit
+            ``(share)`` has a field of 0 to 1 written as a percentage, and one such as ``(hours)``
+            stops the guess that it is a share.
         higher_is_better
             Other fields of which more is better. Each is drawn against the objective.
 

@@ -5,9 +5,8 @@ Bonferroni sum over the comparisons. No such rule can be proved, so its constant
 They are in `estimates/calibration.py`.
 
 Two tidier statistics do worse. The estimated rate in the paper's Lemma 2 is infinite for a sample
-of all zeros. Empirical likelihood with one unseen output errs about 6% of the time on `gamma_best`
-if that output is 5 standard deviations off. At 10 it takes about a third more replications, and
-still needs the least sample.
+of all zeros. Empirical likelihood with one unseen output errs too often on `gamma_best` if that
+output is near. If it is far, that takes more replications, and still needs the least sample.
 """
 
 import math

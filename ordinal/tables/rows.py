@@ -16,14 +16,14 @@ from ordinal.loop.status import Diagnostic
 from ordinal.tables import headings
 from ordinal.tables.cells import Uncalculated, blank, key, tidy, typed, unit_key
 from ordinal.tables.request import Request
-from ordinal.tables.table import RECALCULATE, SAMPLE, Column, Table, TableError, stored
+from ordinal.tables.table import PERCENT, RECALCULATE, SAMPLE, Column, Table, TableError, stored
 
 Source: TypeAlias = Column | Callable[[Mapping[Any, Any]], Any]
 
-PERCENT = "%"
 _NO_UNIT = "none"
 _LARGEST_NUMBER = 2**62  # larger seeds are taken for names, so that differences cannot overflow
 _MOST_TABLES_NAMED = 3
+_SIGN_LEFT_OFF = 10  # times the largest percentage, beyond which a bare number is no fraction
 
 
 class Part(NamedTuple):
@@ -189,7 +189,7 @@ def join(parts: Sequence[Part], counts_rows: bool = False) -> Rows:
         counter=parts[0].counter if "run" in frame else None,
         headings=[own[0].name if own else None for own in columns],
         in_percent=[PERCENT in _checked_units(own) for own in columns],
-        percentages=frozenset().union(*(part.percentages for part in parts)),
+        percentages=frozenset.intersection(*(part.percentages for part in parts)),
         counts_rows=counts_rows,
     )
 
@@ -217,7 +217,21 @@ def _checked_units(columns: Sequence[Column]) -> set[str]:
                 f"The outputs are in different units, {quoted(sorted(units))}. Convert them all "
                 "to one."
             )
+    if written == {PERCENT}:
+        _check_fractions(columns)
     return written
+
+
+def _check_fractions(columns: Sequence[Column]) -> None:
+    """Refuse a bare 93 beside 70%, which would be read as 9,300%."""
+    sizes = np.abs(np.nan_to_num(np.concatenate([column.values for column in columns])))
+    signs = [c.holds(lambda cell: PERCENT in str(cell)) | c.percent_format for c in columns]
+    largest_percentage = sizes[np.concatenate(signs)].max(initial=0)
+    if sizes.max() > max(1, _SIGN_LEFT_OFF * largest_percentage):
+        raise TableError(
+            f"Some outputs have a percent sign, so a bare {sizes.max():g} among them would mean "
+            f"{100 * sizes.max():g}%. Give them all the sign, or none."
+        )
 
 
 def _designs(table: Table, columns: Sequence[Column]) -> tuple[list[Name], Ints]:

@@ -19,6 +19,7 @@ BLOCK = 2**20  # bytes or characters that are read at a time
 SAMPLE = 1000  # rows that are looked at to tell a table's form
 MOST_CELLS = 500_000_000
 MOST_COLUMNS = 100_000  # each is an object of its own, however few its cells
+PERCENT = "%"
 RECALCULATE = (
     "The formula was never calculated. Open the workbook in a spreadsheet program and save it, or "
     "write the values."
@@ -92,6 +93,7 @@ class Column:
     cells: "pd.Series[Any]"
     notation: Notation
     stated_unit: str | None = None  # in a row under the header
+    percent_format: bool = False  # with which a workbook shows 0.84 as 84%
 
     @property
     def is_plain(self) -> bool:
@@ -170,7 +172,7 @@ class Column:
         symbols = set(_SYMBOL.findall("".join(cell for cell in cells if isinstance(cell, str))))
         if self.quantities:
             return {symbol + self.quantities[1] for symbol in symbols or [""]}
-        return symbols
+        return symbols | {PERCENT} if self.percent_format else symbols
 
 
 @attrs.frozen(eq=False)
@@ -192,6 +194,7 @@ class Table:
     verbatim: bool = False  # written by ordinal, so that every space in a name is meant
     thinned: bool = False  # by a filter that may have left gaps in the runs' numbers
     stated_units: Mapping[Any, str] = attrs.field(factory=dict)
+    percent_formats: frozenset[int] = frozenset()  # the columns that have one
     designs: tuple[Name, ...] = ()  # the file's name or the mapping's keys
 
     def __len__(self) -> int:
@@ -204,7 +207,13 @@ class Table:
     @cached_property
     def columns(self) -> list[Column]:
         return [
-            Column(self.names.get(place), cells, self.notation, self.stated_units.get(place))
+            Column(
+                self.names.get(place),
+                cells,
+                self.notation,
+                self.stated_units.get(place),
+                place in self.percent_formats,
+            )
             for place, cells in self.frame.items()
         ]
 

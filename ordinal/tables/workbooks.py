@@ -4,9 +4,11 @@ import contextlib
 import itertools
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from typing import IO, Any, TypeAlias
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -26,6 +28,7 @@ Grid: TypeAlias = dict[int, dict[int, Any]]
 MOST_UNPACKED_BYTES = 1_000_000_000
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 _RECALCULATE_ON_LOAD = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_LITERAL_TEXT = re.compile(r'"[^"]*"|\\.')  # in a number format, where a % scales nothing
 
 
 def read(file: IO[bytes], source: str, request: Request, notes: list[Diagnostic]) -> Table:
@@ -44,27 +47,29 @@ def read(file: IO[bytes], source: str, request: Request, notes: list[Diagnostic]
         values = stack.enter_context(_opened(file, data_only=True))
         formulas = stack.enter_context(_opened(file, data_only=False)) if has_formulas else None
 
-        def grid_of(title: str, most_rows: int | None = None) -> Grid:
-            grid = _grid(values[title], most_rows, source)
+        def grid_of(title: str, most_rows: int | None = None) -> tuple[Grid, frozenset[int]]:
+            grid, percent_formats = _grid(values[title], most_rows, source)
             if formulas is not None:
-                _mark_uncalculated(grid, _grid(formulas[title], most_rows, source, "f"), is_stale)
-            return grid
+                written, _ = _grid(formulas[title], most_rows, source, "f")
+                _mark_uncalculated(grid, written, is_stale)
+            return grid, percent_formats
 
         titles = _candidates(values.worksheets, request, source)
-        samples = {title: _dense(grid_of(title, SAMPLE)) for title in titles}
+        samples = {title: _dense(grid_of(title, SAMPLE)[0]) for title in titles}
         title, head = _chosen(samples, request, source)
         if request.sheet is None and len(values.worksheets) > 1:
             others = "the others" if len(titles) == len(values.worksheets) else "any hidden one"
             text = f"Read sheet {title!r} of {source}, and skipped {others}."
             notes.append(Diagnostic("skipped_sheets", text))
-        grid = grid_of(title)
+        grid, percent_formats = grid_of(title)
 
     rows = sorted({row for cells in grid.values() for row in cells if row > head.start})
     if len(grid) == 1 and rows:  # a blank row amid one column is an empty cell
         rows = list(range(rows[0], rows[-1] + 1))
     columns = {place: stored([grid[place].get(row) for row in rows]) for place in sorted(grid)}
     notation = sheets.notation_of(head, Notation(), request, notes)
-    return sheets.table_under(head, source, pd.DataFrame(columns, index=rows), notation, notes)
+    table = sheets.table_under(head, source, pd.DataFrame(columns, index=rows), notation, notes)
+    return attrs.evolve(table, percent_formats=percent_formats)
 
 
 def _holds(archive: zipfile.ZipFile, name: str, pattern: re.Pattern[bytes]) -> bool:
@@ -79,19 +84,31 @@ def _opened(file: IO[bytes], data_only: bool) -> Iterator[Any]:
         yield book
 
 
-def _grid(sheet: Any, most_rows: int | None, source: str, only_type: str | None = None) -> Grid:
-    """A sheet's cells, or those of one of openpyxl's data types. An error value is empty."""
+def _grid(
+    sheet: Any, most_rows: int | None, source: str, only_type: str | None = None
+) -> tuple[Grid, frozenset[int]]:
+    """A sheet's cells, or those of one of openpyxl's data types. An error value is empty.
+
+    Also the columns most of whose numbers are shown in percent. A summary's alone does not count.
+    """
     sheet.reset_dimensions()  # some writers state them wrongly
     grid: Grid = {}
+    votes: Counter[int] = Counter()
     width = 0
     for number, row in enumerate(itertools.islice(sheet.rows, most_rows), 1):
         for place, cell in enumerate(row):
             if cell.value is not None and only_type in (None, cell.data_type):
                 grid.setdefault(place, {})[number] = np.nan if cell.data_type == "e" else cell.value
                 width = max(width, place + 1)
+                if cell.data_type == "n":
+                    votes[place] += 1 if _shows_percent(cell.number_format) else -1
         if row:
             check_shape(source, number, width)
-    return grid
+    return grid, frozenset(place for place, balance in votes.items() if balance > 0)
+
+
+def _shows_percent(number_format: str) -> bool:
+    return "%" in number_format and "%" in _LITERAL_TEXT.sub("", number_format)
 
 
 def _mark_uncalculated(grid: Grid, formulas: Grid, is_stale: bool) -> None:

@@ -165,3 +165,32 @@ def test_no_separator_cuts_a_formula_out_of_a_name(save):
         rows = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
         assert not [cell for row in rows for cell in row if cell.startswith(tuple("=+-@"))]
     assert read("own.csv").names == names
+
+
+@pytest.mark.parametrize(
+    ("formats", "in_percent"),
+    [
+        (["0.0%"] * 4, True),
+        (["0%", "0%", "0%", "General"], True),
+        (["General", "General", "General", "0%"], False),
+        (['0.0"%"'] * 4, False),
+        (["0.0\\%"] * 4, False),
+    ],
+)
+def test_a_workbook_says_by_its_format_what_is_a_percentage(tmp_path, formats, in_percent):
+    book = openpyxl.Workbook()
+    book.active.append(["design", "late"])
+    for row, shown in zip(zip("aabb", [0.03, 0.04, 0.08, 1.2], strict=True), formats, strict=True):
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 2).number_format = shown
+    book.save(tmp_path / "runs.xlsx")
+    found = read(tmp_path / "runs.xlsx")
+    assert outputs(found) == {"a": [0.03, 0.04], "b": [0.08, 1.2]}
+    assert found.in_percent == [in_percent]
+
+
+def test_percentages_may_stand_beside_fractions_in_another_file(save):
+    signed = save("design,y\na,70%\na,110%\n", "signed.csv")
+    found = read([signed, save("design,y\nb,0.9\nb,1.2\n")], design="design")
+    assert outputs(found) == {"a": [0.7, 1.1], "b": [0.9, 1.2]}
+    refused("a bare 120 among them", [signed, save("design,y\nb,90\nb,120\n")])

@@ -20,6 +20,7 @@ GOOD = "Design,Rep,y\na,1,1\na,2,2\nb,1,3\nb,2,4\n"
     [
         (GOOD + "b,3,about 5", {}, "'about 5'...'y' at row 6 of 'runs.csv'...Put a number"),
         (GOOD + "b,3,inf", {}, "inf at row 6"),
+        (GOOD + "b,3,5%", {}, "a bare 4 among them would mean 400%...all the sign, or none"),
         (GOOD + "b,2,5", {}, "Replication 2 of design 'b' occurs 2 times, at rows 5, 6...renumber"),
         (GOOD + "b,2.5,5", {}, "2.5 at row 6...replication=False"),
         (GOOD.replace("a,1", "a,"), {}, "nothing at row 2"),
