@@ -136,8 +136,9 @@ def against_peers(plan: Plan) -> None:
     """
     plan.runs(_RUNS)  # for the page, as the workers' copies of the plan are not read
     budgets = _BUDGETS[:1] if plan.quick else _BUDGETS
-    # The longest start first, so that the workers finish together.
-    cells = {each: plan.map(partial(_beside_peers, plan, each), HELD_OUT) for each in budgets[::-1]}
+    cells = {}
+    for budget in reversed(budgets):  # the largest first, so that the workers finish together
+        cells[budget] = plan.map(partial(_beside_peers, plan, budget), HELD_OUT)
     for budget in budgets:
         rivals = _rivals(plan, budget)
         print(f"\nAt {budget:,} replications.")

@@ -218,8 +218,10 @@ def analyze(
     if rule is not None:
         _check_bounds(runs, rule)
     _check_percentages(runs, settings, delta or accuracy.precision)
-    signed = [x.label for x, flag in zip(settings.measures, runs.in_percent, strict=True) if flag]
-    settings = attrs.evolve(settings, percentages=(*signed, *sorted(runs.rows.percentages)))
+    measures = zip(settings.measures, runs.in_percent, strict=True)
+    percentages = [measure.label for measure, in_percent in measures if in_percent]
+    percentages += sorted(runs.rows.percentages)  # of the fields that were not asked about
+    settings = attrs.evolve(settings, percentages=tuple(percentages))
     return _judged(runs, settings, alpha)
 
 

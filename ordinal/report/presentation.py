@@ -30,8 +30,11 @@ TABLE_ROWS = 12
 MOST_ROWS = 200  # in any table or figure
 _MOST_CHOICES = 12  # that are named in a sentence
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")  # as in "wait (minutes)" or "wait [h]"
-# As in "% late" or "late_pct". That of "95% of waits" belongs to its number.
-_PERCENT = re.compile(r"(?<!\d)(?<!\d\s)%|(?<![a-z])(pct|percent(age)?)(?![a-z])", re.IGNORECASE)
+_SAYS_PERCENT = re.compile(
+    r"(?<!\d)(?<!\d\s)%"  # as in "% late", but not "95% of waits"
+    r"|(?<![a-z])(pct|percent(age)?)(?![a-z])",  # as in "late_pct", but not "percentile"
+    re.IGNORECASE,
+)
 
 _CERTIFIED = {
     Status.CHOSEN: "chosen",
@@ -66,7 +69,7 @@ def _unit(text: str) -> str | None:
     """What a name or a label has in its last brackets, or "%" in any of its spellings."""
     bracketed = _BRACKETED.findall(text)
     unit = bracketed[-1] if bracketed else None
-    return "%" if _PERCENT.search(unit or text) else unit
+    return "%" if _SAYS_PERCENT.search(unit or text) else unit
 
 
 class Presentation:

@@ -23,7 +23,7 @@ Source: TypeAlias = Column | Callable[[Mapping[Any, Any]], Any]
 _NO_UNIT = "none"
 _LARGEST_NUMBER = 2**62  # larger seeds are taken for names, so that differences cannot overflow
 _MOST_TABLES_NAMED = 3
-_SIGN_LEFT_OFF = 10  # times the largest percentage, beyond which a bare number is no fraction
+_LARGEST_BARE_RATIO = 10  # to the largest percentage; beyond it, a percent sign was left off
 
 
 class Part(NamedTuple):
@@ -224,13 +224,15 @@ def _checked_units(columns: Sequence[Column]) -> set[str]:
 
 def _check_fractions(columns: Sequence[Column]) -> None:
     """Refuse a bare 93 beside 70%, which would be read as 9,300%."""
-    sizes = np.abs(np.nan_to_num(np.concatenate([column.values for column in columns])))
-    signs = [c.holds(lambda cell: PERCENT in str(cell)) | c.percent_format for c in columns]
-    largest_percentage = sizes[np.concatenate(signs)].max(initial=0)
-    if sizes.max() > max(1, _SIGN_LEFT_OFF * largest_percentage):
+    values = np.concatenate([column.values for column in columns])
+    magnitudes = np.abs(np.nan_to_num(values))
+    in_percent = [c.holds(lambda cell: PERCENT in str(cell)) | c.percent_format for c in columns]
+    largest_percentage = magnitudes[np.concatenate(in_percent)].max(initial=0)
+    largest = magnitudes.max()
+    if largest > max(1, _LARGEST_BARE_RATIO * largest_percentage):
         raise TableError(
-            f"Some outputs have a percent sign, so a bare {sizes.max():g} among them would mean "
-            f"{100 * sizes.max():g}%. Give them all the sign, or none."
+            f"Some outputs have a percent sign, so a bare {largest:g} among them would mean "
+            f"{100 * largest:g}%. Give them all the sign, or none."
         )
 
 

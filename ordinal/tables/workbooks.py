@@ -89,7 +89,8 @@ def _grid(
 ) -> tuple[Grid, frozenset[int]]:
     """A sheet's cells, or those of one of openpyxl's data types. An error value is empty.
 
-    Also the columns most of whose numbers are shown in percent. A summary's alone does not count.
+    Also the columns in percent format. The majority of a column's numbers decides, so that a
+    summary row cannot.
     """
     sheet.reset_dimensions()  # some writers state them wrongly
     grid: Grid = {}
